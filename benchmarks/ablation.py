@@ -15,10 +15,10 @@ from public_sets import CLASSIC, EVASIVE, labels, load, parser_for, present, sho
 from sklearn.metrics import f1_score
 
 import shilling_guard as sg
+from shilling_guard.detection.accounts.evidence import KINDS, Reference
+from shilling_guard.detection.accounts.signature import log_ratios
 from shilling_guard.detection.columns import LocalColumns
-from shilling_guard.detection.evidence import KINDS, Reference
 from shilling_guard.detection.pipeline import find_groups
-from shilling_guard.detection.signature import log_ratios
 from shilling_guard.tables.loading import load_table
 
 PARTS = {

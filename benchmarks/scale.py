@@ -22,8 +22,8 @@ import pandas as pd
 from public_sets import show
 
 import shilling_guard as sg
-from shilling_guard.detection.detect import examine
 from shilling_guard.evaluation.synthetic import generate
+from shilling_guard.guard.detect import examine
 from shilling_guard.tables.loading import load_table
 
 ATTACKERS = 200

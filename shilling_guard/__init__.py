@@ -7,10 +7,10 @@ if TYPE_CHECKING:
     from shilling_guard import evaluation
     from shilling_guard.core.decomposition import Decomposition, decompose
     from shilling_guard.core.errors import InputError
-    from shilling_guard.detection.dense_estimator import SparseApproximationDetector
-    from shilling_guard.detection.detect import detect
-    from shilling_guard.detection.estimator import ShillingGuard
-    from shilling_guard.detection.result import Result
+    from shilling_guard.guard.dense_estimator import SparseApproximationDetector
+    from shilling_guard.guard.detect import detect
+    from shilling_guard.guard.estimator import ShillingGuard
+    from shilling_guard.results.result import Result
     from shilling_guard.tables.reading import read_ratings
 
 __all__ = [
@@ -29,11 +29,11 @@ __all__ = [
 _HOMES = {
     "Decomposition": "core.decomposition",
     "InputError": "core.errors",
-    "Result": "detection.result",
-    "ShillingGuard": "detection.estimator",
-    "SparseApproximationDetector": "detection.dense_estimator",
+    "Result": "results.result",
+    "ShillingGuard": "guard.estimator",
+    "SparseApproximationDetector": "guard.dense_estimator",
     "decompose": "core.decomposition",
-    "detect": "detection.detect",
+    "detect": "guard.detect",
     "read_ratings": "tables.reading",
 }
 

@@ -20,9 +20,9 @@ from shilling_guard.core.errors import InputError
 from shilling_guard.tables.messages import counted, listed
 
 if TYPE_CHECKING:
-    from shilling_guard.detection.cleaning import Edits
-    from shilling_guard.tables.atomic import Outputs
+    from shilling_guard.results.cleaning import Edits
     from shilling_guard.tables.table import RatingTable
+    from shilling_guard.tables.writing.atomic import Outputs
 
 
 class Mode(StrEnum):
@@ -72,10 +72,10 @@ def clean(
     reading: ReadingFlags,
 ) -> None:
     """Write the table without its fake accounts and anomalous ratings."""
-    from shilling_guard.detection.cleaning import change_log, check_lists, file_changes, plan_edits
-    from shilling_guard.tables.atomic import check_target, write_csv, writing
+    from shilling_guard.results.cleaning import change_log, check_lists, file_changes, plan_edits
     from shilling_guard.tables.id_lists import read_accounts
-    from shilling_guard.tables.writing import formula_warnings, output_format, write_table
+    from shilling_guard.tables.writing.atomic import check_target, write_csv, writing
+    from shilling_guard.tables.writing.rewriting import formula_warnings, output_format, write_table
 
     inputs = [path for path in (file, detection.guard, *(keep or ()), *(drop or ())) if path]
     targets = [target for target in (None if out == "-" else out, log) if target is not None]
@@ -117,7 +117,7 @@ def clean(
             if log is not None:
                 write_csv(change_log(table, edits), outputs.draft(log), raw=raw_ids)
 
-    from shilling_guard.detection.result import Result
+    from shilling_guard.results.result import Result
 
     warn(formula_warnings(table, edits.kept, out))
     say(Result(findings), file=report_to)

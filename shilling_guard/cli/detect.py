@@ -39,8 +39,8 @@ def detect(
     reading: ReadingFlags,
 ) -> None:
     """Flag fake accounts, name their targets and find anomalous ratings."""
-    from shilling_guard.tables.atomic import check_target, write_csv, writing
     from shilling_guard.tables.id_lists import read_item_names
+    from shilling_guard.tables.writing.atomic import check_target, write_csv, writing
 
     inputs = [path for path in (file, item_names, detection.guard) if path]
     for name in _FILES if out else ():
@@ -63,13 +63,13 @@ def detect(
         _check_names(table, names, item_names)
         findings = examine_table(table, detection, stage, guard)
 
-        from shilling_guard.detection.result import Result
+        from shilling_guard.results.result import Result
 
         result = Result(findings)
         with writing(inputs=inputs) as outputs:
             if save_guard is not None:
-                from shilling_guard.detection.guard import guard_of
-                from shilling_guard.detection.storage import write_guard
+                from shilling_guard.guard.learnt import guard_of
+                from shilling_guard.guard.storage import write_guard
 
                 stage("saving the guard")
                 write_guard(guard_of(findings), findings.options, outputs.draft(save_guard))

@@ -65,8 +65,8 @@ def inject(
 
     from shilling_guard import evaluation
     from shilling_guard.evaluation.plain import plain_frame, plain_table
-    from shilling_guard.tables.atomic import check_target, write_csv, writing
-    from shilling_guard.tables.converting import WRITERS
+    from shilling_guard.tables.writing.atomic import check_target, write_csv, writing
+    from shilling_guard.tables.writing.converting import WRITERS
 
     if target and targets:
         raise InputError("--targets picks items and --target names them. Give only one of the two.")

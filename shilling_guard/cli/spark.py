@@ -49,7 +49,7 @@ def detect_on_spark(
 ) -> None:
     from shilling_guard.integrations.spark.result import SparkResult
     from shilling_guard.integrations.spark.writing import check_outside, stream_csv
-    from shilling_guard.tables.atomic import write_csv, writing
+    from shilling_guard.tables.writing.atomic import write_csv, writing
 
     if out is not None:
         check_outside(out, source=file)
@@ -79,9 +79,9 @@ def clean_on_spark(
     """`choices` are the arguments of `SparkResult.clean`."""
     import pandas as pd
 
-    from shilling_guard.detection.cleaning import among
     from shilling_guard.integrations.spark.result import SparkResult
     from shilling_guard.integrations.spark.writing import check_folder, write_parquet
+    from shilling_guard.results.cleaning import among
 
     check_folder(out, source=file)
     with _examined(file, detection, reading) as (findings, stage):

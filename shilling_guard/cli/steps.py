@@ -10,8 +10,8 @@ from shilling_guard.cli.flags import DetectionFlags, ReadingFlags
 from shilling_guard.core.errors import InputError
 
 if TYPE_CHECKING:
-    from shilling_guard.detection.findings import Findings
-    from shilling_guard.detection.guard import Guard
+    from shilling_guard.guard.learnt import Guard
+    from shilling_guard.results.findings import Findings
     from shilling_guard.tables.table import RatingTable
 
 
@@ -41,7 +41,7 @@ def read_table(
 def open_guard(detection: DetectionFlags) -> "Guard | None":
     if detection.guard is None:
         return None
-    from shilling_guard.detection.storage import read_guard
+    from shilling_guard.guard.storage import read_guard
 
     return read_guard(detection.guard)[0]
 
@@ -52,8 +52,8 @@ def examine_table(
     stage: Callable[[str], None],
     guard: "Guard | None" = None,
 ) -> "Findings":
-    from shilling_guard.detection.detect import examine
-    from shilling_guard.detection.newcomers import examine_newcomers
+    from shilling_guard.guard.detect import examine
+    from shilling_guard.guard.newcomers import examine_newcomers
 
     if guard is None:
         findings = examine(table, progress=stage, **detection.keywords())

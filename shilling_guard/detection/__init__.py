@@ -1,1 +1,1 @@
-"""Evidence, campaigns, anomalies, the result and its cleaning."""
+"""The method: evidence on accounts and items, campaigns, and L."""

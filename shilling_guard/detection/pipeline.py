@@ -6,20 +6,20 @@ import numpy as np
 
 from shilling_guard.core.arrays import Bools, Floats, Ints
 from shilling_guard.core.low_rank import ItemModel, first_model
-from shilling_guard.detection.calibration import Calibration, calibrate
+from shilling_guard.detection.accounts.evidence import Reference, learn_reference
+from shilling_guard.detection.accounts.habits import Habits, learn_habits
+from shilling_guard.detection.accounts.profiles import Profiles, measure_accounts, tally
+from shilling_guard.detection.accounts.signature import Norms, learn_norms
+from shilling_guard.detection.accounts.suspicion import measure_decoys
+from shilling_guard.detection.campaigns.calibration import Calibration, calibrate
+from shilling_guard.detection.campaigns.groups import Group
+from shilling_guard.detection.campaigns.screening import Scene
+from shilling_guard.detection.campaigns.search import search
+from shilling_guard.detection.campaigns.verdict import Verdict, decide, no_verdict
 from shilling_guard.detection.columns import Columns
-from shilling_guard.detection.evidence import Reference, learn_reference
-from shilling_guard.detection.groups import Group
-from shilling_guard.detection.habits import Habits, learn_habits
-from shilling_guard.detection.profiles import Profiles, measure_accounts, tally
 from shilling_guard.detection.progress import Progress, silent
 from shilling_guard.detection.sampling import sample_accounts, without_spikes
-from shilling_guard.detection.screening import Scene
-from shilling_guard.detection.search import search
-from shilling_guard.detection.signature import Norms, learn_norms
-from shilling_guard.detection.suspicion import measure_decoys
-from shilling_guard.detection.taste import learn_taste
-from shilling_guard.detection.verdict import Verdict, decide, no_verdict
+from shilling_guard.detection.taste.fitting import learn_taste
 
 SAMPLE_RATINGS = 1_000_000
 _MOST_ROUNDS = 4

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import pandas as pd
 
 from shilling_guard.core.errors import require
-from shilling_guard.detection.detect import detect
 from shilling_guard.detection.progress import Progress
-from shilling_guard.detection.result import Result
 from shilling_guard.evaluation.attacks.injection import Injection, inject
 from shilling_guard.evaluation.datasets import movielens_2016
 from shilling_guard.evaluation.harm import Bench
+from shilling_guard.guard.detect import detect
+from shilling_guard.results.result import Result
 
 
 @dataclass(frozen=True, eq=False)

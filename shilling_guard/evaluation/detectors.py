@@ -30,7 +30,7 @@ class Detector:
     def judge(self, ratings: pd.DataFrame, users: pd.Index, truth: Floats) -> Verdict:
         """The verdict on `users`. Only a peer sees `truth`, for the help that it is documented to get."""
         if self.choice == GUARD:
-            from shilling_guard.detection.detect import detect
+            from shilling_guard.guard.detect import detect
 
             return read_answer(detect(plain_table(ratings)), users, detector=self.name)
         if not isinstance(self.choice, str):

@@ -10,7 +10,6 @@ from typing import Any
 import pandas as pd
 
 from shilling_guard.core.errors import InputError, MissingExtraError, require
-from shilling_guard.detection.cleaning import MODES
 from shilling_guard.evaluation import journal, plots
 from shilling_guard.evaluation.attacks.injection import victim_of
 from shilling_guard.evaluation.attacks.options import one_of
@@ -22,7 +21,8 @@ from shilling_guard.evaluation.metrics import DETECTION
 from shilling_guard.evaluation.plain import load_aloud, plain_frame
 from shilling_guard.evaluation.scenarios import LABELLED, Scenario, make_grid
 from shilling_guard.evaluation.trial import Trial
-from shilling_guard.tables.atomic import check_target, write_csv, writing
+from shilling_guard.results.cleaning import MODES
+from shilling_guard.tables.writing.atomic import check_target, write_csv, writing
 
 _SETTING = ["detector", *Scenario._fields[:-1]]
 _TABLES = ("runs.csv", "summary.csv")

@@ -13,7 +13,7 @@ from shilling_guard.core.errors import InputError
 
 NAME = "journal.jsonl"
 _PACKAGE = Path(__file__).parents[1]
-_MEASURED_CODE = ("core", "tables", "detection", "evaluation")
+_MEASURED_CODE = ("core", "tables", "detection", "results", "guard", "evaluation")
 
 
 class Journal:

@@ -13,11 +13,11 @@ from shilling_guard.core.errors import InputError
 from shilling_guard.tables.cells import as_text
 from shilling_guard.tables.formats.grid import PADDING, Row
 from shilling_guard.tables.formats.opening import open_grid
+from shilling_guard.tables.formats.source import Source
 from shilling_guard.tables.messages import listed
 from shilling_guard.tables.names import role_of
 from shilling_guard.tables.numbers import MISSING
 from shilling_guard.tables.options import ReadOptions
-from shilling_guard.tables.source import Source
 
 _HEADINGS = {"label", "labels", "class", "flagged", "is_fake", "is_spam", "is_attacker", "truth"}
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from shilling_guard.tables.loading import load_table
-from shilling_guard.tables.records import whole_if_possible
+from shilling_guard.tables.meaning.records import whole_if_possible
 from shilling_guard.tables.table import RatingTable
 
 

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from shilling_guard.core.arrays import Floats, Ints
-from shilling_guard.detection.cleaning import plan_edits
-from shilling_guard.detection.result import Result
+from shilling_guard.results.cleaning import plan_edits
+from shilling_guard.results.result import Result
 from shilling_guard.tables.loading import load_table
 from shilling_guard.tables.messages import counted
 from shilling_guard.tables.options import Columns

@@ -8,14 +8,14 @@ import pandas as pd
 import pyarrow as pa
 
 from shilling_guard.core.errors import InputError
-from shilling_guard.detection.result import Result
 from shilling_guard.integrations.handover import ratings_of
-from shilling_guard.tables.atomic import PathLike, writing
+from shilling_guard.results.result import Result
 from shilling_guard.tables.cells import text_array
-from shilling_guard.tables.converting import write_delimited
-from shilling_guard.tables.file_origin import FileOrigin
+from shilling_guard.tables.meaning.file_origin import FileOrigin
 from shilling_guard.tables.messages import listed
 from shilling_guard.tables.options import Columns
+from shilling_guard.tables.writing.atomic import PathLike, writing
+from shilling_guard.tables.writing.converting import write_delimited
 
 __all__ = ["write_recbole"]
 

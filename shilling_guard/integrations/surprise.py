@@ -10,10 +10,10 @@ import pandas as pd
 
 from shilling_guard.core.errors import InputError, require
 from shilling_guard.core.low_rank import ITEM_BIAS, unknown
-from shilling_guard.detection.cleaning import MODES, check_lists
-from shilling_guard.detection.detect import announced, examine
-from shilling_guard.detection.findings import Findings
 from shilling_guard.detection.options import DEFAULT_FDR, check_options
+from shilling_guard.guard.detect import announced, examine
+from shilling_guard.results.cleaning import MODES, check_lists
+from shilling_guard.results.findings import Findings
 from shilling_guard.tables.loading import load_table
 from shilling_guard.tables.messages import shown
 

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from shilling_guard.core.arrays import Floats, Ints
-from shilling_guard.detection.findings import Findings
 from shilling_guard.report.charts import Chart
 from shilling_guard.report.contrasts import Contrast, Yardstick
 from shilling_guard.report.histograms import by_time, by_value
 from shilling_guard.report.listings import Listing
 from shilling_guard.report.rows import Rows
 from shilling_guard.report.words import ItemNames, day_texts, mean_text, on_calendar, plain, span_text
+from shilling_guard.results.findings import Findings
 
 _MOST_CAMPAIGNS = 20
 _MOST_CHARTED = 3

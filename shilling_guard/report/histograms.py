@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from shilling_guard.core.arrays import Bools, Floats, Ints
-from shilling_guard.detection.verdict import Verdict
+from shilling_guard.detection.campaigns.verdict import Verdict
 from shilling_guard.report.charts import Chart, Mark, logarithmic, stacked
 from shilling_guard.report.words import moments, on_calendar, score_texts
 from shilling_guard.tables.scale import Scale

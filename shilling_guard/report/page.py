@@ -11,14 +11,14 @@ from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 from markupsafe import Markup
 
 from shilling_guard.core.errors import InputError
-from shilling_guard.detection.findings import Findings
-from shilling_guard.detection.result import Result
 from shilling_guard.report import charts
 from shilling_guard.report.campaigns import describe_campaigns
 from shilling_guard.report.histograms import by_score
 from shilling_guard.report.listings import PAGE_ROWS, shorten
 from shilling_guard.report.rows import Rows
 from shilling_guard.report.words import ItemNames, plain
+from shilling_guard.results.findings import Findings
+from shilling_guard.results.result import Result
 from shilling_guard.tables.messages import counted
 
 _MOST_BYTES = 4_800_000

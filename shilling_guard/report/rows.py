@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from shilling_guard.core.arrays import Floats, Ints
-from shilling_guard.detection.findings import Findings
-from shilling_guard.detection.result import Result
 from shilling_guard.report.listings import MOST_ROWS, Column, Listing, count_texts
 from shilling_guard.report.words import ItemNames, day_texts, mean_text, plain, plain_all, score_texts
+from shilling_guard.results.findings import Findings
+from shilling_guard.results.result import Result
 
 _MOST_TARGETS = 5_000
 _MOST_ANOMALIES = 500

@@ -8,11 +8,11 @@ from shilling_guard.tables.cells import as_text
 from shilling_guard.tables.formats.delimited import Delimited
 from shilling_guard.tables.formats.grid import PADDING, Grid
 from shilling_guard.tables.formats.opening import open_grid
+from shilling_guard.tables.formats.source import Source
 from shilling_guard.tables.formats.text import Text
 from shilling_guard.tables.names import has_name, role_of
 from shilling_guard.tables.numbers import is_number
 from shilling_guard.tables.options import ReadOptions
-from shilling_guard.tables.source import Source
 
 _ID_COLUMNS = ("parent_asin", "item_id", "id")
 _NAME_COLUMNS = (

@@ -7,11 +7,11 @@ from typing import Any
 
 import pandas as pd
 
-from shilling_guard.tables.files import read_file
-from shilling_guard.tables.frames import read_memory
+from shilling_guard.tables.meaning.files import read_file
+from shilling_guard.tables.meaning.frames import read_memory
+from shilling_guard.tables.meaning.records import Triples
+from shilling_guard.tables.meaning.settling import Settled, settle
 from shilling_guard.tables.options import Columns, ReadOptions
-from shilling_guard.tables.records import Triples
-from shilling_guard.tables.settling import Settled, settle
 
 
 def read_ratings(

@@ -9,9 +9,9 @@ import pytest
 from sklearn.metrics import f1_score, roc_auc_score
 
 import shilling_guard as sg
+from shilling_guard.detection.accounts.evidence import UNANIMITY
+from shilling_guard.detection.campaigns.crowds import ring
 from shilling_guard.detection.columns import LocalColumns
-from shilling_guard.detection.crowds import ring
-from shilling_guard.detection.evidence import UNANIMITY
 from shilling_guard.detection.pipeline import find_groups
 from shilling_guard.evaluation import inject
 from shilling_guard.evaluation.synthetic import generate

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from shilling_guard import InputError
-from shilling_guard.detection.cleaning import change_log, cleaned_frame, plan_edits
+from shilling_guard.results.cleaning import change_log, cleaned_frame, plan_edits
 from shilling_guard.tables.loading import load_table
 
 FRAME = pd.DataFrame(

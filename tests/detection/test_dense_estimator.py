@@ -3,8 +3,8 @@ import pytest
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from shilling_guard import InputError, decompose
-from shilling_guard.detection.dense_estimator import SparseApproximationDetector
 from shilling_guard.evaluation.paper.model import draw
+from shilling_guard.guard.dense_estimator import SparseApproximationDetector
 
 
 @parametrize_with_checks([SparseApproximationDetector(), SparseApproximationDetector(method="randomized")])

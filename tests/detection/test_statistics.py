@@ -6,13 +6,13 @@ from scipy.stats import betabinom
 from sklearn.linear_model import LogisticRegression
 
 from shilling_guard.core.observed import starts_of
+from shilling_guard.detection.accounts.signature import fit_signature
+from shilling_guard.detection.campaigns.screening import add_up_cohorts
+from shilling_guard.detection.campaigns.targets import find_targets
+from shilling_guard.detection.campaigns.verdict import _cutoff
 from shilling_guard.detection.grades import N_GRADES, REACHES, distinct_reaches, grade_of
-from shilling_guard.detection.history import learn_history
+from shilling_guard.detection.items.history import learn_history
 from shilling_guard.detection.sampling import without_spikes
-from shilling_guard.detection.screening import add_up_cohorts
-from shilling_guard.detection.signature import fit_signature
-from shilling_guard.detection.targets import find_targets
-from shilling_guard.detection.verdict import _cutoff
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from shilling_guard.detection.detect import examine
-from shilling_guard.detection.verdict import Aims
+from shilling_guard.detection.campaigns.verdict import Aims
 from shilling_guard.evaluation.synthetic import generate
+from shilling_guard.guard.detect import examine
 from shilling_guard.tables.loading import load_table
 
 

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import shilling_guard as sg
-from shilling_guard.detection.evidence import KINDS
+from shilling_guard.detection.accounts.evidence import KINDS
 from shilling_guard.report import contrasts, render_report
 from shilling_guard.report.histograms import by_time, by_value
 from shilling_guard.report.words import mean_text, span_text

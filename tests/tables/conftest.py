@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from shilling_guard.detection.cleaning import file_changes, plan_edits
+from shilling_guard.results.cleaning import file_changes, plan_edits
 from shilling_guard.tables.loading import load_table
 from shilling_guard.tables.options import ReadOptions
 from shilling_guard.tables.reading import read_settled
-from shilling_guard.tables.writing import write_table
+from shilling_guard.tables.writing.rewriting import write_table
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from shilling_guard import InputError
-from shilling_guard.tables.atomic import write_csv, writing
+from shilling_guard.tables.writing.atomic import write_csv, writing
 
 
 def contents(folder):

@@ -14,7 +14,7 @@ import pandas as pd
 import pytest
 
 from shilling_guard import InputError, read_ratings
-from shilling_guard.tables import source
+from shilling_guard.tables.formats import source
 
 RATINGS = [("007", "k1", 4.0), ("007", "k2", 2.5), ("NA", "k1", 5.0), ("7", "k2", 1.0), ("Zoë", "k1", 3.0)]
 SHARED = Path(__file__).resolve().parents[3] / "shared"

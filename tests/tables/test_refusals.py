@@ -8,7 +8,8 @@ import pandas as pd
 import pytest
 
 from shilling_guard import InputError
-from shilling_guard.tables import limits, source
+from shilling_guard.tables import limits
+from shilling_guard.tables.formats import source
 from shilling_guard.tables.loading import load_table
 
 GOOD = "user,item,rating\nann,k1,4\n"

@@ -13,7 +13,7 @@ import pytest
 from shilling_guard import InputError
 from shilling_guard.tables.id_lists import read_accounts, read_item_names
 from shilling_guard.tables.loading import load_table
-from shilling_guard.tables.writing import formula_warnings
+from shilling_guard.tables.writing.rewriting import formula_warnings
 
 EDITS = {"drop": ["bad"], "repairs": {("b", "k"): 2.5}}
 

@@ -7,10 +7,10 @@ import pandas as pd
 
 from shilling_guard.core.arrays import Floats
 from shilling_guard.integrations.spark.parts import Recipe
+from shilling_guard.tables.meaning.records import Records
+from shilling_guard.tables.meaning.settling import Settled
+from shilling_guard.tables.meaning.unrated import far_marker, near_marker, stray_extreme
 from shilling_guard.tables.messages import counted
-from shilling_guard.tables.records import Records
-from shilling_guard.tables.settling import Settled
-from shilling_guard.tables.unrated import far_marker, near_marker, stray_extreme
 
 _MOST_LEVELS = 4096
 

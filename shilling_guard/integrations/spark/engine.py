@@ -15,7 +15,7 @@ from shilling_guard.detection.columns import Columns
 from shilling_guard.detection.options import DEFAULT_FDR, check_options
 from shilling_guard.detection.pipeline import Outcome, analyse
 from shilling_guard.detection.progress import Progress, silent
-from shilling_guard.detection.taste import ANOMALOUS_DEVIATION, judge_ratings
+from shilling_guard.detection.taste.fitting import ANOMALOUS_DEVIATION, judge_ratings
 from shilling_guard.integrations.spark.loading import loaded
 from shilling_guard.integrations.spark.result import SparkFindings, SparkResult
 from shilling_guard.integrations.spark.session import without_pandas_notice

@@ -12,9 +12,10 @@ from shilling_guard.core.arrays import Bools, Floats, Ints
 from shilling_guard.core.errors import InputError
 from shilling_guard.core.jit import using_threads
 from shilling_guard.core.low_rank import ItemModel
-from shilling_guard.detection.cleaning import plan_edits
-from shilling_guard.detection.taste import ANOMALOUS_DEVIATION, Distrust, judge_ratings
+from shilling_guard.detection.distrust import Distrust
+from shilling_guard.detection.taste.fitting import ANOMALOUS_DEVIATION, judge_ratings
 from shilling_guard.integrations.spark.parts import POSITION, Part, Recipe, column_at, in_input_order
+from shilling_guard.results.cleaning import plan_edits
 from shilling_guard.tables.messages import shown
 from shilling_guard.tables.scale import Scale
 from shilling_guard.tables.table import RatingTable

@@ -18,7 +18,7 @@ from shilling_guard.integrations.spark.numbering import number
 from shilling_guard.integrations.spark.parts import Part, Recipe, in_input_order
 from shilling_guard.integrations.spark.shipping import merged, shipped
 from shilling_guard.integrations.spark.source import Source
-from shilling_guard.tables.layout import no_ratings
+from shilling_guard.tables.meaning.layout import no_ratings
 from shilling_guard.tables.scale import Scale, find_scale
 from shilling_guard.tables.table import Reading
 

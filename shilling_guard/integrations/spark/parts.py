@@ -12,14 +12,14 @@ from shilling_guard.core.arrays import Floats, Ints
 from shilling_guard.core.canonical import assemble, levels_of
 from shilling_guard.core.errors import InputError
 from shilling_guard.core.observed import Observed
-from shilling_guard.tables.frames import read_memory
+from shilling_guard.tables.meaning.frames import read_memory
+from shilling_guard.tables.meaning.records import Coded, Records
+from shilling_guard.tables.meaning.settling import Settled, settle
+from shilling_guard.tables.meaning.times import TimeParser
 from shilling_guard.tables.messages import shown
 from shilling_guard.tables.numbers import RatingParser
 from shilling_guard.tables.options import ROLES, ReadOptions
-from shilling_guard.tables.records import Coded, Records
 from shilling_guard.tables.scale import Scale
-from shilling_guard.tables.settling import Settled, settle
-from shilling_guard.tables.times import TimeParser
 
 POSITION = "position"
 

@@ -14,14 +14,14 @@ from pyspark.sql import DataFrame, functions, types
 from shilling_guard.core.arrays import Bools, Floats
 from shilling_guard.core.errors import InputError
 from shilling_guard.core.low_rank import ItemModel
-from shilling_guard.detection.cleaning import MODES, check_lists
-from shilling_guard.detection.findings import Findings
-from shilling_guard.detection.result import Result
-from shilling_guard.detection.verdict import Verdict
+from shilling_guard.detection.campaigns.verdict import Verdict
 from shilling_guard.integrations.spark.judging import Judge
 from shilling_guard.integrations.spark.loading import SparkTable
 from shilling_guard.integrations.spark.parts import column_at
 from shilling_guard.integrations.spark.session import without_pandas_notice
+from shilling_guard.results.cleaning import MODES, check_lists
+from shilling_guard.results.findings import Findings
+from shilling_guard.results.result import Result
 from shilling_guard.tables.messages import shown
 
 _WHOLE, _REAL, _TEXT = types.LongType(), types.DoubleType(), types.StringType()

@@ -11,10 +11,10 @@ from shilling_guard.integrations.spark.parts import POSITION, Recipe, column_at
 from shilling_guard.integrations.spark.session import failing_plainly, find_session
 from shilling_guard.tables.cells import as_text
 from shilling_guard.tables.formats.grid import HEAD_ROWS
-from shilling_guard.tables.layout import no_ratings
+from shilling_guard.tables.meaning.layout import no_ratings
+from shilling_guard.tables.meaning.roles import find_roles
 from shilling_guard.tables.messages import shown
 from shilling_guard.tables.options import ReadOptions
-from shilling_guard.tables.roles import find_roles
 
 ROWS_PER_PARTITION = 2_000_000
 _LEAST_ROWS_PER_PARTITION = 2_000

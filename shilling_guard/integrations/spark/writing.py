@@ -13,8 +13,8 @@ from pyspark.sql import DataFrame
 
 from shilling_guard.core.errors import InputError
 from shilling_guard.integrations.spark.source import spark_path
-from shilling_guard.tables.atomic import check_target, write_csv
 from shilling_guard.tables.cells import defused, delimited_lines, joined
+from shilling_guard.tables.writing.atomic import check_target, write_csv
 
 
 def stream_csv(frame: DataFrame, draft: Path, *, raw: bool) -> None:

@@ -5,10 +5,10 @@ from shilling_guard.tables.formats.delimited import Delimited, Netflix, first_li
 from shilling_guard.tables.formats.grid import Grid
 from shilling_guard.tables.formats.json_records import JsonArray, JsonLines
 from shilling_guard.tables.formats.parquet import Parquet
+from shilling_guard.tables.formats.source import Source
 from shilling_guard.tables.formats.text import Text
 from shilling_guard.tables.formats.workbook import OLD_MAGIC, Workbook
 from shilling_guard.tables.options import ReadOptions
-from shilling_guard.tables.source import Source
 
 
 def open_grid(source: Source, options: ReadOptions) -> Grid:

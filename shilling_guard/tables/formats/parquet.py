@@ -11,9 +11,9 @@ import pyarrow.parquet as pq
 from shilling_guard.core.errors import InputError
 from shilling_guard.tables.cells import as_text
 from shilling_guard.tables.formats.grid import HEAD_ROWS, Block, Patch, Row, replaced
+from shilling_guard.tables.formats.source import Source
 from shilling_guard.tables.messages import printable
 from shilling_guard.tables.numbers import is_numeric
-from shilling_guard.tables.source import Source
 
 _BATCH_CELLS = 2_000_000
 

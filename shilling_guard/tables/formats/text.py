@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from shilling_guard.core.errors import InputError
 from shilling_guard.tables import limits
-from shilling_guard.tables.source import Source
+from shilling_guard.tables.formats.source import Source
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32-le",

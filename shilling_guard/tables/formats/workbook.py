@@ -15,9 +15,9 @@ import numpy as np
 from shilling_guard.core.errors import InputError
 from shilling_guard.tables import limits
 from shilling_guard.tables.formats.grid import HEAD_ROWS, PADDING, Block, Patch, Row, text_columns
+from shilling_guard.tables.formats.source import Source
 from shilling_guard.tables.messages import listed, printable, shown
 from shilling_guard.tables.names import is_header
-from shilling_guard.tables.source import Source
 
 OLD_MAGIC = b"\xd0\xcf\x11\xe0"
 MOST_ROWS = 1_048_576

@@ -1,0 +1,1 @@
+"""Is this column made up?"""

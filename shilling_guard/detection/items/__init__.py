@@ -1,0 +1,1 @@
+"""Were ratings added to this item?"""

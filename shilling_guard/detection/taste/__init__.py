@@ -1,0 +1,1 @@
+"""L, and the lone anomalies."""

@@ -1,0 +1,1 @@
+"""The estimators, batches of new accounts, and the saved file with its migrations."""

@@ -1,0 +1,89 @@
+"""The whole job on a table in memory."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from shilling_guard.core.arrays import Floats, Ints
+from shilling_guard.core.jit import using_threads
+from shilling_guard.core.observed import Observed
+from shilling_guard.detection.columns import LocalColumns
+from shilling_guard.detection.options import DEFAULT_FDR, check_options
+from shilling_guard.detection.pipeline import Outcome, analyse
+from shilling_guard.detection.progress import Progress, silent
+from shilling_guard.detection.taste.fitting import judge_ratings
+from shilling_guard.results.findings import Findings
+from shilling_guard.results.result import Result
+from shilling_guard.tables.loading import load_table
+from shilling_guard.tables.options import Columns
+from shilling_guard.tables.table import RatingTable
+
+
+def detect(
+    data: Any,
+    *,
+    fdr: float = DEFAULT_FDR,
+    scale: tuple[float, ...] | None = None,
+    columns: Columns | None = None,
+    orientation: str | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+) -> Result:
+    """Find fake accounts, their targets and anomalous ratings. No labels and no attack size are needed.
+
+    Args:
+        data: A path, a pandas, Polars or Arrow frame, a Surprise dataset or trainset, or a matrix.
+        fdr: The tolerated false discovery rate: the expected share of real accounts among the flagged.
+        scale: The lowest and highest rating, and optionally the step. By default they come from the data.
+        columns: The names of the user, item, rating and timestamp columns, where they are unusual.
+        orientation: For a matrix, "users-by-items" or "items-by-users".
+        seed: Fixes the samples and decoys.
+        threads: How many to use; by default one a core. The result does not depend on it.
+    """
+    check_options(fdr, seed, threads)
+    table = load_table(data, columns=columns, orientation=orientation, scale=scale)
+    return announced(examine(table, fdr=fdr, seed=seed, threads=threads))
+
+
+def announced(findings: Findings) -> Result:
+    """The result, after warning the public function's caller of all that is in doubt."""
+    for message in (*findings.table.reading.warnings, *findings.warnings):
+        warnings.warn(message, stacklevel=3)
+    return Result(findings)
+
+
+def examine(
+    table: RatingTable,
+    *,
+    fdr: float = DEFAULT_FDR,
+    seed: int = 0,
+    threads: int | None = None,
+    progress: Progress = silent,
+) -> Findings:
+    check_options(fdr, seed, threads)
+    with using_threads(threads):
+        outcome = analyse(LocalColumns(table.observed), fdr=fdr, seed=seed, progress=progress)
+        return findings_of(table, outcome, {"fdr": float(fdr), "seed": int(seed)})
+
+
+def findings_of(table: RatingTable, outcome: Outcome, options: dict[str, float | int]) -> Findings:
+    distrust = outcome.verdict.distrust
+
+    def rows(block: Observed, users: Ints) -> tuple[Ints, Floats, Floats, Floats]:
+        return users, *judge_ratings(outcome.taste, distrust, block, users)
+
+    _, vectors, expected, score = LocalColumns(table.observed).gather(rows)
+    score = score if outcome.judged else np.zeros_like(score)
+    return Findings(
+        table,
+        outcome.verdict,
+        outcome.taste,
+        vectors,
+        expected,
+        score,
+        outcome.judged,
+        options,
+        outcome.warnings,
+        outcome.baseline,
+    )

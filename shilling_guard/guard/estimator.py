@@ -1,0 +1,141 @@
+"""The detector as a scikit-learn estimator, which can also judge new accounts and be saved."""
+
+import os
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from sklearn.base import BaseEstimator, OutlierMixin
+from sklearn.utils.validation import check_is_fitted
+
+from shilling_guard.detection.options import DEFAULT_FDR, check_options
+from shilling_guard.guard.detect import announced, examine
+from shilling_guard.guard.learnt import Guard, guard_of
+from shilling_guard.guard.newcomers import examine_newcomers
+from shilling_guard.guard.storage import read_guard, write_guard
+from shilling_guard.results.findings import Findings
+from shilling_guard.results.result import Result
+from shilling_guard.tables.loading import load_table
+from shilling_guard.tables.options import Columns
+from shilling_guard.tables.table import RatingTable
+from shilling_guard.tables.writing.atomic import writing
+
+
+class ShillingGuard(OutlierMixin, BaseEstimator):
+    """`detect` as an outlier detector whose samples are accounts. The arguments are those of `detect`.
+
+    `X` is anything that `detect` takes. What is said of each account comes as a Series indexed by user, in
+    order of first appearance, or in the matrix's order.
+
+    Attributes:
+        result_: What `detect` finds in the fitted table. A loaded guard has none.
+        offset_: `decision_function` is `score_samples` less this.
+    """
+
+    def __init__(
+        self,
+        *,
+        fdr: float = DEFAULT_FDR,
+        scale: tuple[float, ...] | None = None,
+        columns: Columns | None = None,
+        orientation: str | None = None,
+        seed: int = 0,
+        threads: int | None = None,
+    ) -> None:
+        self.fdr, self.scale, self.columns, self.orientation = fdr, scale, columns, orientation
+        self.seed, self.threads = seed, threads
+
+    def fit(self, X: Any, y: None = None) -> Self:
+        check_options(self.fdr, self.seed, self.threads)
+        findings = examine(self._table(X, self.scale), fdr=self.fdr, seed=self.seed, threads=self.threads)
+        self.result_, self.offset_ = announced(findings), -0.5
+        self._fitted: Findings | None = findings
+        self._learnt: Guard | None = None
+        return self
+
+    def detect(self, X: Any) -> Result:
+        """Judge a batch of new accounts against what was learnt, and look for campaigns among them."""
+        return announced(self._examine(X))
+
+    def predict(self, X: Any) -> pd.Series:
+        """-1 for each flagged account and 1 for each other."""
+        found = self._examine(X)
+        announced(found)
+        return self._by_account(X, found, np.where(found.flagged, -1, 1), absent=1)
+
+    def score_samples(self, X: Any) -> pd.Series:
+        """Minus the score of `detect`, and never below -0.5 for an account that is not flagged."""
+        found = self._examine(X)
+        announced(found)
+        score = np.where(found.flagged, found.verdict.score, np.minimum(found.verdict.score, 0.5))
+        return self._by_account(X, found, -score, absent=0)
+
+    def decision_function(self, X: Any) -> pd.Series:
+        """Negative for flagged accounts."""
+        return self.score_samples(X) - self.offset_
+
+    def fit_predict(self, X: Any, y: None = None) -> pd.Series:
+        found = self.fit(X)._fitted
+        assert found is not None
+        return self._by_account(X, found, np.where(found.flagged, -1, 1), absent=1)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write what was learnt to one file. It holds item ids and a sample of ratings, but no user ids."""
+        guard = self._guard()
+        with writing() as outputs:
+            write_guard(guard, {"fdr": float(self.fdr), "seed": int(self.seed)}, outputs.draft(path))
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        """A saved guard, with its `fdr` and `seed`. Use `set_params` for how new tables are to be read."""
+        guard, options = read_guard(path)
+        loaded = cls(**options)
+        loaded.offset_, loaded._fitted, loaded._learnt = -0.5, None, guard
+        return loaded
+
+    def _guard(self) -> Guard:
+        check_is_fitted(self)
+        if self._learnt is None:
+            assert self._fitted is not None
+            self._learnt = guard_of(self._fitted)
+        return self._learnt
+
+    def _table(self, X: Any, scale: Any) -> RatingTable:
+        return load_table(X, columns=self.columns, orientation=self.orientation, scale=scale)
+
+    def _examine(self, X: Any) -> Findings:
+        check_is_fitted(self)
+        fitted = self._fitted
+        table = self._table(X, fitted.table.scale if fitted else self._guard().scale)
+        if fitted and fitted.options["fdr"] == self.fdr and _same(table, fitted.table):
+            return replace(fitted, table=table)
+        return examine_newcomers(table, self._guard(), fdr=self.fdr, threads=self.threads)
+
+    def _by_account(self, X: Any, found: Findings, values: Any, *, absent: int) -> pd.Series:
+        table = found.table
+        series = pd.Series(values, index=table.users.rename("user"))
+        if self.orientation is not None and (isinstance(X, np.ndarray) or sparse.issparse(X)):
+            size = X.shape[
+                self.orientation == "items-by-users"
+            ]  # An account with no ratings keeps its place.
+            return series.reindex(pd.RangeIndex(size, name="user"), fill_value=absent)
+        return series.iloc[np.argsort(np.minimum.reduceat(table.rows, table.observed.starts[:-1]))]
+
+
+def _same(first: RatingTable, second: RatingTable) -> bool:
+    """The same ratings, whatever their row order."""
+    a, b = first.observed, second.observed
+    arrays = zip((a.starts, a.item, a.value), (b.starts, b.item, b.value), strict=True)
+    same_times = (
+        np.array_equal(a.time, b.time, equal_nan=True)
+        if a.time is not None and b.time is not None
+        else a.time is b.time
+    )
+    return (
+        all(np.array_equal(*pair) for pair in arrays)
+        and same_times
+        and first.users.equals(second.users)
+        and first.items.equals(second.items)
+    )

@@ -1,0 +1,184 @@
+"""What `detect` returns."""
+
+from collections.abc import Hashable, Iterable
+from functools import cached_property
+from html import escape
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from shilling_guard.core.arrays import Floats, Ints
+from shilling_guard.core.errors import InputError
+from shilling_guard.core.low_rank import ITEM_BIAS, unknown
+from shilling_guard.results.cleaning import cleaned_frame, plan_edits
+from shilling_guard.results.findings import Findings
+from shilling_guard.results.frames import accounts_frame, campaigns_frame
+from shilling_guard.tables.messages import counted, printable
+
+_TARGETS_SHOWN = 5
+
+
+class Result:
+    """The flagged accounts, their campaigns, the anomalous ratings S and the low-rank part L."""
+
+    def __init__(self, findings: Findings) -> None:
+        self._findings = findings
+
+    @cached_property
+    def accounts(self) -> pd.DataFrame:
+        """One row an account, the most suspicious first: user, score, flagged, campaign, reason."""
+        found, table = self._findings, self._findings.table
+        return accounts_frame(
+            found.verdict, table.users, table.items, has_ratings=table.has_ratings, judged=found.judged
+        )
+
+    @cached_property
+    def campaigns(self) -> pd.DataFrame:
+        """One row a target: campaign, item, direction, accounts, mean_with, mean_without."""
+        return campaigns_frame(self._findings.verdict, self._findings.table.items, self._findings.table.scale)
+
+    @cached_property
+    def anomalies(self) -> pd.DataFrame:
+        """The kept accounts' anomalous ratings, the worst first: user, item, rating, expected, score."""
+        found, table = self._findings, self._findings.table
+        cells = np.flatnonzero(found.anomalous)
+        cells = cells[np.argsort(-found.anomaly_score[cells], kind="stable")]
+        return pd.DataFrame(
+            {
+                "user": table.users.take(np.searchsorted(table.observed.starts, cells, side="right") - 1),
+                "item": table.items.take(table.observed.item[cells]),
+                "rating": table.ratings[cells],
+                "expected": table.scale.from_unit(found.expected[cells]),
+                "score": found.anomaly_score[cells].astype(np.float64),
+            }
+        )
+
+    def predict(self, users: ArrayLike | Hashable, items: ArrayLike | Hashable) -> Floats:
+        """L at each (user, item) pair; a single id on either side goes with every id on the other.
+
+        An unknown or flagged user gets what the average account would give, and an unknown item what the
+        user gives the average item.
+        """
+        found, table = self._findings, self._findings.table
+        user, item = _positions(table.users, users, "user"), _positions(table.items, items, "item")
+        if len(user) != len(item) and 1 not in (len(user), len(item)):
+            raise InputError(
+                f"Got {len(user)} users and {len(item)} items. Give as many of each, or one of either."
+            )
+        user, item = np.broadcast_arrays(user, item)
+        vectors = np.where(user[:, None] >= 0, found.vectors[user], unknown(ITEM_BIAS))
+        return table.scale.from_unit(found.taste.predict(vectors, item))
+
+    def clean(
+        self,
+        *,
+        mode: str = "repair",
+        round: bool | None = None,
+        keep: Iterable[Hashable] = (),
+        drop: Iterable[Hashable] = (),
+    ) -> pd.DataFrame:
+        """The input's columns, id types and row order, less the flagged accounts.
+
+        `mode` is "repair" (anomalous ratings take L's value), "low-rank" (all do) or "drop" (anomalous ones
+        are removed). `round` snaps new values to the scale's steps, by default in "repair" alone. Accounts in
+        `keep` always stay, and those in `drop` always go.
+        """
+        found = self._findings
+        edits = plan_edits(
+            found.table,
+            flagged=found.flagged,
+            anomalous=found.anomalous,
+            expected=found.expected,
+            mode=mode,
+            round=round,
+            keep=keep,
+            drop=drop,
+        )
+        return cleaned_frame(found.table, edits)
+
+    def summary(self) -> dict[str, Any]:
+        """The run in a few numbers, ready for JSON."""
+        found, verdict = self._findings, self._findings.verdict
+        return {
+            "verdict": "too small"
+            if not found.judged
+            else "attack"
+            if verdict.campaign.any()
+            else "no attack",
+            "accounts": len(verdict.score),
+            "ratings": len(found.expected),
+            "flagged": int(verdict.flagged.sum()),
+            "misused": int(np.count_nonzero(verdict.campaign[~verdict.flagged])),
+            "campaigns": int(verdict.campaign.max()),
+            "targets": len(verdict.aims.item),
+            "anomalies": int(found.anomalous.sum()),
+            "cutoff": verdict.cutoff,
+            "options": dict(found.options),
+            "reading": found.table.reading.as_dict(),
+            "warnings": list(found.warnings),
+        }
+
+    def __repr__(self) -> str:
+        return "\n".join([self._headline(), *self._target_lines(), self._anomaly_line()]).strip()
+
+    def _repr_html_(self) -> str:
+        shown = self.campaigns.head(_TARGETS_SHOWN)
+        table = shown.to_html(index=False, float_format="{:.2f}".format, escape=True) if len(shown) else ""
+        return (
+            f"<div><p><b>{escape(self._headline())}</b></p>{table}<p>{escape(self._anomaly_line())}</p></div>"
+        )
+
+    def _headline(self) -> str:
+        facts = self.summary()
+        accounts = counted(facts["accounts"], "account")
+        if facts["verdict"] == "too small":
+            size = f"{accounts} and {counted(facts['ratings'], 'rating')}"
+            return f"Too small to judge: {size}. Nobody is flagged."
+        if facts["verdict"] == "no attack":
+            return f"No attack found among {accounts}."
+        scope = f"{counted(facts['campaigns'], 'campaign')} on {counted(facts['targets'], 'target')}"
+        misused = f" Ratings by {counted(facts['misused'], 'real-looking account')} are set aside."
+        if not facts["flagged"]:
+            return f"Coordinated ratings found: {scope}. No account is flagged.{misused}"
+        flagged = f"{facts['flagged']:,} of {accounts} flagged."
+        return f"Attack found: {scope}. {flagged}{misused if facts['misused'] else ''}"
+
+    def _target_lines(self) -> list[str]:
+        lines = []
+        for aim in self.campaigns.head(_TARGETS_SHOWN).itertuples():
+            without = (
+                "nobody else rated it" if np.isnan(aim.mean_without) else f"{aim.mean_without:.2f} without"
+            )
+            means = (
+                f": mean {aim.mean_with:.2f} with them, {without}" if self._findings.table.has_ratings else ""
+            )
+            act = f"{counted(aim.accounts, 'account')} {aim.direction} item {printable(str(aim.item))}"
+            lines.append(f"  Campaign {aim.campaign}: {act}{means}.")
+        if (more := len(self.campaigns) - _TARGETS_SHOWN) > 0:
+            lines.append(f"  And {counted(more, 'more target')}.")
+        return lines
+
+    def _anomaly_line(self) -> str:
+        if not (self._findings.judged and self._findings.table.has_ratings):
+            return ""
+        count = int(self._findings.anomalous.sum())
+        return f"{count:,} of {counted(len(self._findings.expected), 'rating')} stand out as anomalous."
+
+
+def _positions(known: pd.Index, ids: Any, role: str) -> Ints:
+    """-1 for an unknown id. 12 also finds "12" and the other way round, since ids from a file are text."""
+    if isinstance(ids, tuple) and ids in known:
+        ids = [ids]
+    elif getattr(ids, "ndim", 1) > 1:
+        raise InputError(f"The {role}s have {ids.ndim} dimensions. Give one id or a flat list of them.")
+    wanted = pd.Index(
+        ids if pd.api.types.is_list_like(ids) else [np.asarray(ids).item()], tupleize_cols=False
+    )
+    place = known.get_indexer(wanted)
+    if (place < 0).any() and pd.api.types.is_numeric_dtype(known) != pd.api.types.is_numeric_dtype(wanted):
+        as_text = known.astype(str)
+        if as_text.is_unique:
+            place = np.where(place < 0, as_text.get_indexer(wanted.astype(str)), place)
+    return place

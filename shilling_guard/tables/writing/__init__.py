@@ -1,0 +1,1 @@
+"""From edits to a file in the input's layout."""
