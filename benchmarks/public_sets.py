@@ -18,6 +18,14 @@ FILES = {
     "jester": "jester/ratings.csv",
     "amazon-spam": "amazon-spam/profiles.txt",
     "bitcoin-otc": "bitcoin-otc/otc_network.csv",
+    "amazon-magazines": "amazon-magazines/ratings.csv.gz",
+    "steam-reviews": "steam-reviews/ratings.csv.gz",
+    "steam-purchases": "steam-purchases/ratings.csv.gz",
+    "lastfm": "lastfm/ratings.csv.gz",
+    "gowalla-revadv": "gowalla-revadv/ratings.csv.gz",
+    "beauty-generated": "beauty-generated/ratings.csv.gz",
+    "ml100k-aush": "ml100k-aush/ratings.csv.gz",
+    "ml100k-pga": "ml100k-pga/ratings.csv.gz",
 }
 MOVIELENS = ["ml-100k", "movielens-2016", "ml-latest-small"]
 CLASSIC = ["random", "average", "bandwagon", "segment", "love-hate"]
@@ -54,6 +62,12 @@ def labels(folder: Path, name: str) -> pd.Series:
     }[name]
     frame = pd.read_csv(folder / path, sep=separator, names=["user", "label"], dtype={"user": str})
     return frame.drop_duplicates("user").set_index("user")["label"] == attacker
+
+
+def fakes(folder: Path, name: str) -> pd.Series:
+    """The ids of the accounts that a set's publishers added to it; none if it lists none."""
+    path = folder / name / "fakes.csv"
+    return pd.read_csv(path, dtype=str)["user"] if path.exists() else pd.Series([], dtype=str)
 
 
 def show(title: str, table: pd.DataFrame) -> None:

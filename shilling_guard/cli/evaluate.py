@@ -36,6 +36,8 @@ _HEADINGS = {
     "shift_cleaned": "shift cleaned",
     "rmse_attacked": "RMSE",
     "rmse_cleaned": "RMSE cleaned",
+    "shift_removed": "shift removed",
+    "innocents_flagged": "innocents flagged",
 }
 
 
@@ -63,7 +65,7 @@ def evaluate(
     detector: Annotated[list[str] | None, _several("NAME", _DETECTOR_HELP)] = None,
     attack: Annotated[list[str] | None, _several("NAME", f"{ATTACK_HELP} The first five by default.")] = None,
     size: Annotated[
-        list[str] | None, _several("N", "Shares of the accounts, or counts. 0.05 by default.")
+        list[str] | None, _several("N", "Shares of the accounts, or counts. As for inject by default.")
     ] = None,
     filler: Annotated[
         list[str] | None,
@@ -83,7 +85,7 @@ def evaluate(
     harm: Annotated[
         bool, Option("--harm", help="Also measure the harm to Surprise's SVD, with and without cleaning.")
     ] = False,
-    mode: Annotated[str, Option(metavar="NAME", help="For --harm: repair, low-rank or drop.")] = "repair",
+    mode: Annotated[str, Option(metavar="NAME", help="How to clean: repair, low-rank or drop.")] = "repair",
     reading: ReadingFlags,
 ) -> None:
     """Score detectors on injected attacks, or against known labels."""

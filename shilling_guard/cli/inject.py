@@ -17,7 +17,9 @@ if TYPE_CHECKING:
 
 ATTACK_HELP = (
     "random, average, bandwagon, segment, love-hate, popular-average, popularity, obfuscated, copy, "
-    "real-items, lockstep, hijack, optimised or noise. average+copy is two campaigns at once."
+    "real-items, lockstep, hijack, optimised or noise. average+copy is two campaigns at once. "
+    "On a live site: bomb, drip, broker, farm, spliced, many-sellers, soft or slow-hijack. "
+    "Harmless: hit, defect, onboarding or club."
 )
 SplitTargets = Annotated[bool, Option("--split-targets", help="Each account rates one target, not all.")]
 
@@ -37,8 +39,13 @@ def inject(
     ],
     attack: Annotated[str, Option(metavar="NAME", help=ATTACK_HELP)] = "average",
     size: Annotated[
-        float, Option(metavar="N", help="Attackers: a share of the accounts, or a count. For noise, ratings.")
-    ] = 0.05,
+        float | None,
+        Option(
+            metavar="N",
+            help="Attackers: a share of the accounts, or a count. For noise, ratings. "
+            "By default 0.05, or what is typical on a live site.",
+        ),
+    ] = None,
     filler: Annotated[
         float | None,
         Option(
@@ -64,6 +71,7 @@ def inject(
     import pyarrow as pa
 
     from shilling_guard import evaluation
+    from shilling_guard.evaluation.attacks.options import DEFAULT_SIZE, PLAYED
     from shilling_guard.evaluation.plain import plain_frame, plain_table
     from shilling_guard.tables.writing.atomic import check_target, write_csv, writing
     from shilling_guard.tables.writing.converting import WRITERS
@@ -78,7 +86,7 @@ def inject(
         check_target(path, inputs=[file])
     options: dict[str, Any] = {
         "attack": attack,
-        "size": size,
+        "size": DEFAULT_SIZE if size is None and attack not in PLAYED else size,
         "filler": filler,
         "direction": direction,
         "targets": target or targets,
@@ -108,6 +116,8 @@ def inject(
         say(f"  {model} {way} on {counted(len(rows), 'item')}: {listed(rows['item'], most=5)}")
     if injection.accounts:
         say(f"  by {counted(len(injection.accounts), 'account')}: {listed(injection.accounts, most=5)}")
+    if injection.innocents:
+        say(f"  by {counted(len(injection.innocents), 'innocent')}: {listed(injection.innocents, most=5)}")
     if injection.renamed:
         moved = counted(len(injection.renamed), "genuine account")
         say(f"Renamed {moved}, so that ids do not give the fakes away. --keep-ids prevents that.")
@@ -123,4 +133,5 @@ def _truth(injection: "Injection", options: dict[str, Any]) -> dict[str, Any]:
         "accounts": injection.accounts,
         "renamed": injection.renamed,
         "planted_in_genuine_accounts": planted_in_genuine(injection)[["user", "item"]].to_dict("records"),
+        "innocents": injection.innocents,
     }

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from shilling_guard.core.errors import InputError, MissingExtraError, require
@@ -17,7 +18,7 @@ from shilling_guard.evaluation.attacks.orders import make_orders
 from shilling_guard.evaluation.detectors import GUARD, Choice, choose_detectors
 from shilling_guard.evaluation.harm import HARM, Bench
 from shilling_guard.evaluation.labels import truth_from
-from shilling_guard.evaluation.metrics import DETECTION
+from shilling_guard.evaluation.metrics import CLEANING, DETECTION
 from shilling_guard.evaluation.plain import load_aloud, plain_frame
 from shilling_guard.evaluation.scenarios import LABELLED, Scenario, make_grid
 from shilling_guard.evaluation.trial import Trial
@@ -47,7 +48,7 @@ def evaluate(
     *,
     detectors: Choice | Iterable[Choice] | Mapping[str, Choice] = GUARD,
     attacks: str | Iterable[str] | None = None,
-    sizes: float | Iterable[float] = 0.05,
+    sizes: float | Iterable[float | None] | None = None,
     fillers: float | Iterable[float | None] | None = None,
     directions: str | Iterable[str] = "push",
     targets: int | Iterable[int | None] | None = None,
@@ -78,7 +79,7 @@ def evaluate(
         attacker_label: The label that marks an attacker, when the labels are not 0 and 1.
         harm: Also train Surprise's SVD before the attack, under it and after cleaning. A tenth of the
             genuine ratings is then held out from everything, for RMSE.
-        mode: The cleaning mode for `harm`. A detector that only flags has its accounts dropped.
+        mode: The cleaning mode that is measured. A detector that only flags has its accounts dropped.
         out: A folder for CSV files and plots. Runs that it already holds are not repeated.
         progress: Called with a line of text as each run starts.
     """
@@ -115,7 +116,7 @@ def evaluate(
     victim = victim_of(table)
     for scenario in grid:  # An attack that does not fit the table fails now, and not an hour in.
         if scenario.injects:
-            make_orders(victim, table.items, **scenario.options)
+            make_orders(victim, table.items, np.random.default_rng(scenario.seed), **scenario.options)
     genuine, truth = plain_frame(table), None
     if labels is not None:
         truth = pd.Series(truth_from(labels, table.users, attacker_label=attacker_label), table.users)
@@ -137,7 +138,7 @@ def evaluate(
                 done.add(key, trial.run(detector, mode=mode))
             rows.append({"detector": detector.name, **scenario._asdict(), **(done.find(key) or {})})
 
-    evaluation = _tabulate(rows, [*DETECTION, *(HARM if harm else ())])
+    evaluation = _tabulate(rows, [*DETECTION, *(HARM if harm else ()), *CLEANING])
     if folder is not None:
         _save(evaluation, folder)
     return evaluation

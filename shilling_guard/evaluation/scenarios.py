@@ -6,8 +6,11 @@ from numbers import Integral
 from typing import Any, NamedTuple
 
 from shilling_guard.core.errors import InputError
+from shilling_guard.evaluation.attacks.harmless import HARMLESS_EVENTS
 from shilling_guard.evaluation.attacks.options import (
+    DEFAULT_SIZE,
     DIRECTIONS,
+    PLAYED,
     campaign_models,
     check_seed,
     one_of,
@@ -68,7 +71,7 @@ def make_grid(
     attacks = [attack for attack in attacks if attack != NO_ATTACK]
     for attack in attacks:
         campaign_models(attack)
-    for size in sizes:
+    for size in (size for size in sizes if size is not None):
         share_or_count("sizes", size, 1)
     for filler in set(fillers) - {None}:
         share_or_count("fillers", filler, 1, least=0)
@@ -86,10 +89,14 @@ def make_grid(
     for seed in map(int, seeds):
         grid.append(Scenario(NO_ATTACK, seed=seed if repeat_clean else int(seeds[0])))
         for attack, size, filler, direction, count, timing in product(
-            attacks, map(float, sizes), fillers, directions, targets, timings
+            attacks, sizes, fillers, directions, targets, timings
         ):
-            if attack == "noise":
+            size = float(size) if size is not None else None if attack in PLAYED else DEFAULT_SIZE
+            if attack == "noise" or attack in HARMLESS_EVENTS:
                 grid.append(Scenario(attack, size, seed=seed))
+            elif attack in PLAYED:
+                way = "nuke" if attack == "bomb" else direction
+                grid.append(Scenario(attack, size, direction=way, targets=count and int(count), seed=seed))
             else:
                 filler, count = None if filler is None else float(filler), count and int(count)
                 grid.append(

@@ -10,7 +10,13 @@ from shilling_guard.core.arrays import Floats
 from shilling_guard.evaluation.attacks.injection import Injection, inject, planted_in_genuine
 from shilling_guard.evaluation.detectors import Detector
 from shilling_guard.evaluation.harm import Bench
-from shilling_guard.evaluation.metrics import account_metrics, anomaly_metrics, target_metrics
+from shilling_guard.evaluation.metrics import (
+    account_metrics,
+    anomaly_metrics,
+    attack_metrics,
+    event_metrics,
+    target_metrics,
+)
 from shilling_guard.evaluation.plain import plain_table
 from shilling_guard.evaluation.scenarios import Scenario
 from shilling_guard.evaluation.verdict import Verdict
@@ -23,7 +29,7 @@ class Trial:
         self, genuine: pd.DataFrame, scenario: Scenario, *, labels: pd.Series | None, bench: Bench | None
     ) -> None:
         self._bench, self._labelled = bench, labels is not None
-        self._ratings = bench.train if bench else genuine
+        self._genuine = self._ratings = bench.train if bench else genuine
         self._attack: Injection | None = None
         if scenario.injects:
             self._attack = inject(plain_table(self._ratings), seed=scenario.seed, **scenario.options)
@@ -41,11 +47,16 @@ class Trial:
         measures = {"seconds": time.perf_counter() - started} | account_metrics(verdict, self._truth)
         if not self._labelled:
             measures |= target_metrics(verdict, self._attack.targets if self._attack else [])
+        cleaned = self._cleaned(verdict, mode) if self._attack or self._bench else None
         if self._attack:
             measures |= anomaly_metrics(verdict, planted_in_genuine(self._attack))
+        if self._attack and cleaned is not None and verdict.flagged is not None:
+            if self._attack.targets:
+                measures |= attack_metrics(verdict, self._attack, self._genuine, cleaned)
+            if self._attack.innocents:
+                measures |= event_metrics(self._users[verdict.flagged], self._attack, cleaned)
         if self._bench:
             measures |= self._unguarded
-            cleaned = self._cleaned(verdict, mode)
             if cleaned is not None and not cleaned.empty:
                 model = self._bench.fit(cleaned, self._attack.renamed if self._attack else {})
                 measures |= self._bench.measure(model, self._attack, "cleaned")

@@ -8,9 +8,12 @@ from numpy.random import Generator
 
 from shilling_guard.core.arrays import Bools, Floats, Ints
 from shilling_guard.evaluation.attacks import profiles
+from shilling_guard.evaluation.attacks.harmless import HARMLESS_EVENTS
+from shilling_guard.evaluation.attacks.live import LIVE_ATTACKS, Deal
 from shilling_guard.evaluation.attacks.optimised import optimised
 from shilling_guard.evaluation.attacks.plan import Plan, pick_donors, pick_hijacked, pick_targets
-from shilling_guard.evaluation.attacks.timing import plant_times
+from shilling_guard.evaluation.attacks.site import Site
+from shilling_guard.evaluation.attacks.timing import on_the_tables_grid, plant_times
 from shilling_guard.evaluation.attacks.victim import Cells, Victim
 
 MODELS: dict[str, Callable[[Plan], Cells]] = {
@@ -32,7 +35,7 @@ _FOLLOW_DONOR = ("copy", "real-items", "hijack")
 
 
 class Campaign(NamedTuple):
-    """Planted cells. New accounts are numbered on from the genuine ones."""
+    """Planted cells. New accounts and items are numbered on from the genuine ones."""
 
     model: str
     targets: Ints
@@ -64,6 +67,8 @@ def plant_campaigns(victim: Victim, orders: Orders, rng: Generator) -> list[Camp
     pushed = (
         np.arange(len(owner)) % 2 == 0 if direction == "both" else np.full(len(owner), direction == "push")
     )
+    if models[0] in LIVE_ATTACKS or models[0] in HARMLESS_EVENTS:
+        return [_played(Site(victim, rng), orders, pushed)]
     items = pick_targets(victim, pushed, rng) if named is None else named
 
     campaigns, next_user, hijacked = [], victim.n_users, np.empty(0, np.int64)
@@ -86,6 +91,25 @@ def plant_campaigns(victim: Victim, orders: Orders, rng: Generator) -> list[Camp
             Campaign(model, items[own], pushed[own], users[cells.account], cells.item, value, time)
         )
     return campaigns
+
+
+def _played(site: Site, orders: Orders, pushed: Bools) -> Campaign:
+    victim, (model,) = site.victim, orders.models
+    targets: Ints = np.empty(0, np.int64)
+    if model in HARMLESS_EVENTS:
+        rows = HARMLESS_EVENTS[model].play(site, orders.size)
+    else:
+        targets = site.targets(pushed) if orders.target_items is None else orders.target_items
+        deal = Deal(targets, np.where(pushed, victim.high, victim.low), orders.size, victim.n_users)
+        rows = LIVE_ATTACKS[model].play(site, deal)
+    time = None if victim.time is None else on_the_tables_grid(victim.time, rows.time)
+    user, item = _without_gaps(rows.user, victim.n_users), _without_gaps(rows.item, victim.n_items)
+    return Campaign(model, targets, pushed, user, item, victim.snapped(rows.value), time)
+
+
+def _without_gaps(numbers: Ints, first_new: int) -> Ints:
+    new = np.unique(numbers[numbers >= first_new])
+    return np.where(numbers < first_new, numbers, first_new + np.searchsorted(new, numbers))
 
 
 def _noise(victim: Victim, count: int, rng: Generator) -> Campaign:

@@ -11,10 +11,9 @@ from numpy.random import Generator
 
 from shilling_guard.core.arrays import Bools
 from shilling_guard.evaluation.attacks.campaigns import Campaign, plant_campaigns
+from shilling_guard.evaluation.attacks.harmless import HARMLESS_EVENTS
 from shilling_guard.evaluation.attacks.naming import deal_ids, with_new_ids
-from shilling_guard.evaluation.attacks.options import (
-    check_seed,
-)
+from shilling_guard.evaluation.attacks.options import check_seed
 from shilling_guard.evaluation.attacks.orders import make_orders
 from shilling_guard.evaluation.attacks.rows import a_row_with, ids_like, times_like
 from shilling_guard.evaluation.attacks.victim import Victim, pair_keys
@@ -33,6 +32,7 @@ class Injection:
         campaigns: One row a target: campaign, attack, item, direction, accounts.
         planted: For each row of `ratings`, whether the attack wrote it.
         renamed: Old id to new id, for each genuine account whose id went to a fake one.
+        innocents: Ids of the people of a harmless event.
     """
 
     ratings: pd.DataFrame = field(repr=False)
@@ -41,13 +41,14 @@ class Injection:
     campaigns: pd.DataFrame = field(repr=False)
     planted: Bools = field(repr=False)
     renamed: dict[Any, Any] = field(repr=False)
+    innocents: list[Any] = field(repr=False, default_factory=list)
 
 
 def inject(
     data: Any,
     *,
     attack: str = "average",
-    size: float = 0.05,
+    size: float | None = None,
     filler: float | None = None,
     direction: str = "push",
     targets: int | Iterable[Any] | None = None,
@@ -62,7 +63,10 @@ def inject(
         data: A DataFrame, a path, or a Surprise dataset or trainset.
         attack: random, average, bandwagon, segment, love-hate, popular-average, popularity, obfuscated,
             copy, real-items, lockstep, hijack, optimised or noise. "average+copy" is two campaigns at once.
+            Attacks on a live site: bomb, drip, broker, farm, spliced, many-sellers, soft or slow-hijack.
+            Harmless events: hit, defect, onboarding or club.
         size: Attacking accounts, as a share of the genuine ones or a count. For noise, of the ratings.
+            By default 0.05, or for what happens on a live site, about its typical count.
         filler: Other items that each account rates, as a share of all items or a count. By default
             profile sizes are drawn from the genuine accounts'.
         direction: push, nuke, or both (the targets take turns).
@@ -81,6 +85,7 @@ def inject(
     orders = make_orders(
         victim,
         table.items,
+        rng,
         attack=attack,
         size=size,
         filler=filler,
@@ -96,7 +101,7 @@ def planted_in_genuine(injection: Injection) -> pd.DataFrame:
     """The planted rows that belong in S: all of a noise attack's, and those of hijacked accounts."""
     ratings, planted = injection.ratings, injection.planted
     if not injection.accounts:
-        return ratings[planted]
+        return ratings[planted & (not injection.innocents)]
     return ratings[planted & ratings["user"].isin(ratings["user"][~planted].unique())]
 
 
@@ -129,6 +134,10 @@ def _assemble(table: RatingTable, campaigns: list[Campaign], keep_ids: bool, rng
         ids = ids.take(deal_ids(observed.n_users, n_fake, rng))
     owners = np.concatenate([observed.user[kept], user])[order]
     ratings.isetitem(roles["user"], ids_like(frame.iloc[:, roles["user"]], ids, owners))
+    if (n_new := int(item.max()) + 1 - observed.n_items) > 0:
+        items = with_new_ids(pd.Index(np.asarray(table.items)), n_new, rng)
+        rated = np.concatenate([observed.item[kept], item])[order]
+        ratings.isetitem(roles["item"], ids_like(frame.iloc[:, roles["item"]], items, rated))
     if "rating" in roles:
         rows = np.concatenate([table.rows[kept], a_row_with(table, table.ratings, value)])[order]
         ratings.isetitem(roles["rating"], frame.iloc[rows, roles["rating"]].reset_index(drop=True))
@@ -139,11 +148,13 @@ def _assemble(table: RatingTable, campaigns: list[Campaign], keep_ids: bool, rng
         ratings.isetitem(roles["timestamp"], times.iloc[order].reset_index(drop=True))
 
     moved = np.flatnonzero(ids[: observed.n_users] != genuine_ids)
-    attackers = user[:0] if campaigns[0].model == "noise" else np.unique(user)
+    people = [] if campaigns[0].model == "noise" else ids.take(np.unique(user)).tolist()
+    harmless = campaigns[0].model in HARMLESS_EVENTS
     described = _describe(table, campaigns)
     return Injection(
         ratings=ratings,
-        accounts=ids.take(attackers).tolist(),
+        accounts=[] if harmless else people,
+        innocents=people if harmless else [],
         targets=described["item"].tolist(),
         campaigns=described,
         planted=order >= kept.sum(),

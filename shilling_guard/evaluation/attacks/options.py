@@ -6,8 +6,12 @@ from numbers import Integral, Real
 
 from shilling_guard.core.errors import InputError
 from shilling_guard.evaluation.attacks.campaigns import MODELS
+from shilling_guard.evaluation.attacks.harmless import HARMLESS_EVENTS
+from shilling_guard.evaluation.attacks.live import LIVE_ATTACKS
 
 ATTACKS = (*MODELS, "noise")
+PLAYED = (*LIVE_ATTACKS, *HARMLESS_EVENTS)  # These set their own profiles and times.
+DEFAULT_SIZE = 0.05
 DIRECTIONS = ("push", "nuke", "both")
 
 
@@ -23,7 +27,9 @@ def campaign_models(attack: str) -> list[str]:
     """The model of each campaign in a name such as "average+bandwagon"."""
     names = attack.split("+") if isinstance(attack, str) else [attack]
     for name in names:
-        one_of("attack", name, ATTACKS)
+        one_of("attack", name, (*ATTACKS, *PLAYED))
+        if name in PLAYED and len(names) > 1:
+            raise InputError(f"attack: {name} is played alone. Inject the others into its result.")
     if "noise" in names and len(names) > 1:
         raise InputError("attack: noise has no accounts, so it cannot join a campaign. Inject it separately.")
     return names

@@ -4,10 +4,10 @@ import numpy as np
 
 from shilling_guard.core.arrays import Floats, Ints
 from shilling_guard.evaluation.attacks.plan import Plan
+from shilling_guard.evaluation.attacks.site import DAY
 from shilling_guard.evaluation.attacks.victim import Cells, places_within
 
 TIMINGS = ("blend", "burst", "slow")
-_DAY = 86_400.0
 _LIKE_SIZED = 10  # An account borrows its rhythm from one of this many nearest in size, on either side.
 
 
@@ -15,14 +15,13 @@ def plant_times(plan: Plan, cells: Cells, *, timing: str, follows_donor: bool) -
     """Seconds for each cell, inside the table's own period and on its own grid of days or seconds."""
     time, rng = plan.victim.time, plan.rng
     assert time is not None
-    known = time[~np.isnan(time)]
-    first, last = known.min(), known.max()
+    first, last = float(np.nanmin(time)), float(np.nanmax(time))
     on_target = np.isin(plan.victim.item, plan.targets)
     debuts = np.full(plan.victim.n_items, np.nan)
     np.fmin.at(debuts, plan.victim.item[on_target], time[on_target])
     opening = np.fmax.reduce(debuts, initial=first)  # By now every target exists.
     if timing == "burst":
-        length = min(_DAY, (last - first) / 100)
+        length = min(DAY, (last - first) / 100)
         start = rng.uniform(min(opening, last - length), last - length)
         times = start + length * rng.random(len(cells.item))
     elif timing == "slow":
@@ -31,7 +30,14 @@ def plant_times(plan: Plan, cells: Cells, *, timing: str, follows_donor: bool) -
         sizes = np.bincount(cells.account, minlength=plan.n_accounts)
         models = plan.donors if follows_donor else _like_sized(plan, sizes, opening)
         times = _borrowed(plan, cells, models, sizes, first, last)
-    tick = next((tick for tick in (_DAY, 3600.0, 60.0, 1.0) if not ((known - first) % tick).any()), 0.001)
+    return on_the_tables_grid(time, times)
+
+
+def on_the_tables_grid(real: Floats, times: Floats) -> Floats:
+    """`times` inside the period of the `real` ones, and in whole days or seconds as those are."""
+    known = real[~np.isnan(real)]
+    first, last = known.min(), known.max()
+    tick = next((tick for tick in (DAY, 3600.0, 60.0, 1.0) if not ((known - first) % tick).any()), 0.001)
     return np.clip(first + np.round((times - first) / tick) * tick, first, last)
 
 
@@ -59,7 +65,7 @@ def _borrowed(plan: Plan, cells: Cells, models: Ints, sizes: Ints, first: float,
     position = (place + rng.random(plan.n_accounts)[account]) / sizes[account] * lengths[account]
     times = moments[(np.cumsum(lengths) - lengths)[account] + position.astype(np.int64)]
 
-    reach = min(3 * _DAY, (last - first) / 50)
+    reach = min(3 * DAY, (last - first) / 50)
     starts = np.cumsum(lengths) - lengths
     earliest = np.fmax(first - np.fmin.reduceat(moments, starts), -reach)
     latest = np.fmin(last - np.fmax.reduceat(moments, starts), reach)

@@ -1,13 +1,14 @@
 """What an attacker knows about the genuine ratings."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from shilling_guard.core.arrays import Floats, Ints
-from shilling_guard.core.observed import starts_of
+from shilling_guard.core.observed import group_cells, starts_of
 
 
 class Cells(NamedTuple):
@@ -18,11 +19,28 @@ class Cells(NamedTuple):
     value: Floats
 
 
+class Rows(NamedTuple):
+    """Dated ratings by accounts that have their numbers in the table."""
+
+    user: Ints
+    item: Ints
+    value: Floats
+    time: Floats
+
+    @classmethod
+    def joined(cls, parts: list["Rows"]) -> "Rows":
+        return cls(*_first_of_each_pair(parts))
+
+
 def joined(*parts: Cells) -> Cells:
-    """All the cells; where two parts rate the same pair, the earlier part wins."""
-    account, item, value = (np.concatenate(column) for column in zip(*parts, strict=True))
-    _, first = np.unique(pair_keys(account, item), return_index=True)
-    return Cells(account[first], item[first], value[first])
+    return Cells(*_first_of_each_pair(parts))
+
+
+def _first_of_each_pair(parts: Sequence[Cells | Rows]) -> list[Any]:
+    """All the parts' columns; where two parts rate the same pair, the earlier part wins."""
+    columns = [np.concatenate(column) for column in zip(*parts, strict=True)]
+    _, first = np.unique(pair_keys(columns[0], columns[1]), return_index=True)
+    return [column[first] for column in columns]
 
 
 def pair_keys(user: Ints, item: Ints) -> Ints:
@@ -56,6 +74,12 @@ class Victim:
     @cached_property
     def popularity(self) -> Ints:
         return np.bincount(self.item)
+
+    @cached_property
+    def by_item(self) -> tuple[Ints, Ints]:
+        """`(starts, cells)`: item i owns `cells[starts[i]:starts[i + 1]]`."""
+        starts = starts_of(self.popularity)
+        return starts, group_cells(self.item, starts)
 
     @property
     def n_users(self) -> int:
