@@ -9,7 +9,18 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from public_sets import CLASSIC, EVASIVE, FILES, MOVIELENS, labels, load, parser_for, present, show
+from public_sets import (
+    CLASSIC,
+    EVASIVE,
+    FILES,
+    MOVIELENS,
+    labels,
+    load,
+    present,
+    run_sections,
+    seeds_of,
+    show,
+)
 from sklearn.metrics import f1_score, precision_score, recall_score, roc_auc_score
 
 import shilling_guard as sg
@@ -19,11 +30,11 @@ SIZES, BOTH = [0.02, 0.05, 0.1], ["push", "nuke"]
 
 
 def grid(options: Namespace, names: list[str], **settings: Any) -> pd.DataFrame:
-    seeds = list(range(options.first_seed, options.first_seed + options.seeds))
+    seeds = seeds_of(options)
     settings = {"directions": BOTH, "seeds": seeds} | settings
     runs = [
         sg.evaluation.evaluate(load(options.data, name), **settings).runs.assign(table=name)
-        for name in present(options.data, names)
+        for name in present(options.data, options.tables or names)
     ]
     return pd.concat(runs).query("attack != 'none'")
 
@@ -67,7 +78,7 @@ def full_table(options: Namespace) -> None:
 
 def no_values(options: Namespace) -> None:
     ratings = load(options.data, "movielens-2016")[["user", "item"]]
-    seeds = list(range(options.first_seed, options.first_seed + options.seeds))
+    seeds = seeds_of(options)
     attacks = ["random", "bandwagon", "popular-average", "popularity", "copy"]
     runs = sg.evaluation.evaluate(ratings, attacks=attacks, sizes=SIZES, seeds=seeds).runs.assign(
         table="movielens-2016"
@@ -186,14 +197,5 @@ SECTIONS = [
 ]
 
 
-def main() -> None:
-    parser = parser_for(__doc__)
-    sections = {section.__name__: section for section in SECTIONS}
-    parser.add_argument("--only", default=",".join(sections), help=f"some of: {','.join(sections)}")
-    options = parser.parse_args()
-    for name in options.only.split(","):
-        sections[name](options)
-
-
 if __name__ == "__main__":
-    main()
+    run_sections(__doc__, SECTIONS)

@@ -9,7 +9,7 @@ from itertools import combinations
 
 import numpy as np
 import pandas as pd
-from public_sets import CLASSIC, EVASIVE, FILES, fakes, labels, load, parser_for, present, show
+from public_sets import CLASSIC, EVASIVE, FILES, fakes, labels, load, present, run_sections, seeds_of, show
 from sklearn.metrics import f1_score
 
 import shilling_guard as sg
@@ -23,10 +23,6 @@ WITH_ATTACKERS = ["amazon-spam", "bitcoin-otc", "ml100k-aush", "ml100k-pga"]
 BURSTS = {"amazon-magazines": ["B00009YETQ", "B00077B7M6", "B000HWY1PG"], "movietweetings": ["0091042"]}
 DIVISIVE_FILM = "2101441"
 PLAIN_BURST = pd.Timedelta(days=31)
-
-
-def seeds_of(options: Namespace) -> list[int]:
-    return list(range(options.first_seed, options.first_seed + options.seeds))
 
 
 def played(options: Namespace, names: list[str], tables: list[str], **settings) -> pd.DataFrame:
@@ -51,7 +47,7 @@ def flagged(result: sg.Result) -> set:
 
 
 def attacks(options: Namespace) -> None:
-    runs = played(options, LOUD + QUIET, options.tables)
+    runs = played(options, LOUD + QUIET, options.tables or LOGS)
     for measure in ("targets_named", "planted_found", "shift_removed"):
         table = runs.pivot_table(measure, "table", "attack", sort=False)
         show(
@@ -63,7 +59,7 @@ def attacks(options: Namespace) -> None:
 
 
 def events(options: Namespace) -> None:
-    runs = played(options, HARMLESS, options.tables)
+    runs = played(options, HARMLESS, options.tables or LOGS)
     for measure, worst in (("innocents_flagged", "max"), ("innocent_ratings_kept", "min")):
         show(f"{measure}, the worst seed", runs.pivot_table(measure, "table", "attack", worst, sort=False))
 
@@ -137,7 +133,7 @@ def overlap(flags: list[set]) -> float:
 
 def steadiness(options: Namespace) -> None:
     rows = {}
-    for name in present(options.data, options.tables):
+    for name in present(options.data, options.tables or LOGS):
         farm = sg.evaluation.inject(load(options.data, name), attack="farm", seed=options.first_seed).ratings
         rows[name] = {
             "untouched": overlap([flagged(untouched_result(options.data, name, seed=s)) for s in range(3)]),
@@ -152,7 +148,7 @@ def steadiness(options: Namespace) -> None:
 def false_discoveries(options: Namespace) -> None:
     """Accounts that are flagged with no attack too are not counted: real logs hold real bursts."""
     rows = []
-    for name in present(options.data, options.tables[:3]):
+    for name in present(options.data, (options.tables or LOGS)[:3]):
         anyway = flagged(untouched_result(options.data, name))
         for attack in ("bomb", "drip", "farm", "spliced"):
             planted = sg.evaluation.inject(
@@ -192,17 +188,5 @@ SECTIONS = [
 ]
 
 
-def main() -> None:
-    parser = parser_for(__doc__)
-    sections = {section.__name__: section for section in SECTIONS}
-    parser.add_argument("--only", default=",".join(sections), help=f"some of: {','.join(sections)}")
-    parser.add_argument(
-        "--tables", default=LOGS, type=lambda text: text.split(","), help="the logs to play on"
-    )
-    options = parser.parse_args()
-    for name in options.only.split(","):
-        sections[name](options)
-
-
 if __name__ == "__main__":
-    main()
+    run_sections(__doc__, SECTIONS)

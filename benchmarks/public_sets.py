@@ -2,6 +2,7 @@
 
 import argparse
 import warnings
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 
@@ -42,6 +43,20 @@ def parser_for(description: str) -> argparse.ArgumentParser:
     return parser
 
 
+def run_sections(description: str, sections: list[Callable[[argparse.Namespace], None]]) -> None:
+    parser, named = parser_for(description), {section.__name__: section for section in sections}
+    parser.add_argument("--only", default=",".join(named), help=f"some of: {','.join(named)}")
+    parser.add_argument("--tables", type=lambda text: text.split(","), help="in place of a section's own")
+    options = parser.parse_args()
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        for name in options.only.split(","):
+            named[name](options)
+
+
+def seeds_of(options: argparse.Namespace) -> list[int]:
+    return list(range(options.first_seed, options.first_seed + options.seeds))
+
+
 def present(folder: Path, names: list[str]) -> list[str]:
     return [name for name in names if name not in FILES or (folder / FILES[name]).exists()]
 
@@ -70,12 +85,15 @@ def fakes(folder: Path, name: str) -> pd.Series:
     return pd.read_csv(path, dtype=str)["user"] if path.exists() else pd.Series([], dtype=str)
 
 
-def show(title: str, table: pd.DataFrame) -> None:
+def show(title: str, table: pd.DataFrame, digits: int = 3) -> None:
     """As a Markdown table."""
     table = table.reset_index()
     rows = [map(str, table.columns), ["---"] * table.shape[1]]
     rows += [
-        ["" if pd.isna(cell) else f"{cell:.3f}" if isinstance(cell, float) else str(cell) for cell in row]
+        [
+            "" if pd.isna(cell) else f"{cell:.{digits}f}" if isinstance(cell, float) else str(cell)
+            for cell in row
+        ]
         for row in table.itertuples(index=False)
     ]
     print(f"\n{title}\n", *(f"| {' | '.join(row)} |" for row in rows), sep="\n", flush=True)

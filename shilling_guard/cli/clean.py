@@ -20,7 +20,6 @@ from shilling_guard.core.errors import InputError
 from shilling_guard.tables.messages import counted, listed
 
 if TYPE_CHECKING:
-    from shilling_guard.results.cleaning import Edits
     from shilling_guard.tables.table import RatingTable
     from shilling_guard.tables.writing.atomic import Outputs
 
@@ -72,7 +71,7 @@ def clean(
     reading: ReadingFlags,
 ) -> None:
     """Write the table without its fake accounts and anomalous ratings."""
-    from shilling_guard.results.cleaning import change_log, check_lists, file_changes, plan_edits
+    from shilling_guard.results.cleaning import change_log, check_lists, file_changes
     from shilling_guard.tables.id_lists import read_accounts
     from shilling_guard.tables.writing.atomic import check_target, write_csv, writing
     from shilling_guard.tables.writing.rewriting import formula_warnings, output_format, write_table
@@ -83,7 +82,7 @@ def clean(
         check_target(target, inputs=inputs)
     if len(set(map(os.path.realpath, targets))) < len(targets):
         raise InputError(f"--out and --log both name {out}. Give each its own file.")
-    detection.keywords()
+    detection.options()
     to_keep, to_drop = (
         [user for path in paths or () for user in read_accounts(path)] for paths in (keep, drop)
     )
@@ -102,26 +101,20 @@ def clean(
         findings = examine_table(table, detection, stage, guard)
 
         stage("writing the cleaned table")
-        edits = plan_edits(
-            table,
-            flagged=findings.flagged,
-            anomalous=findings.anomalous,
-            expected=findings.expected,
-            mode=mode.value,
-            round=rounding,
-            keep=to_keep,
-            drop=to_drop,
-        )
+        edits = findings.edits(mode=mode.value, round=rounding, keep=to_keep, drop=to_drop)
         with writing(inputs=inputs) as outputs, _draft(outputs, out) as draft:
             write_table(table, file_changes(table, edits), target=out, draft=draft)
             if log is not None:
-                write_csv(change_log(table, edits), outputs.draft(log), raw=raw_ids)
+                write_csv(
+                    change_log(table, edits, findings.verdict.campaign), outputs.draft(log), raw=raw_ids
+                )
 
+    from shilling_guard.results.effects import describe_edits
     from shilling_guard.results.result import Result
 
     warn(formula_warnings(table, edits.kept, out))
     say(Result(findings), file=report_to)
-    say(_outcome(table, edits, "standard output" if out == "-" else out), file=report_to)
+    say(describe_edits(table, edits, "standard output" if out == "-" else out), file=report_to)
     exit_if_attacked(findings, detection)
 
 
@@ -144,17 +137,3 @@ def _absent_warning(table: "RatingTable", flag: str, accounts: list[str]) -> lis
     if not absent:
         return []
     return [f"{flag} lists {counted(len(absent), 'account')} with no ratings here: {listed(absent, most=3)}."]
-
-
-def _outcome(table: "RatingTable", edits: "Edits", out: str) -> str:
-    of_accounts = int(table.observed.sizes[edits.removed].sum())
-    kept = int(edits.kept.sum())
-    others = (
-        f"dropped {counted(len(edits.kept) - kept - of_accounts, 'anomalous rating')}"
-        if edits.mode == Mode.DROP
-        else f"changed {counted(int((edits.ratings != table.ratings).sum()), 'rating')}"
-    )
-    return (
-        f"Wrote {counted(kept, 'rating')} to {out}: removed {counted(int(edits.removed.sum()), 'account')} "
-        f"with {counted(of_accounts, 'rating')}, and {others}."
-    )

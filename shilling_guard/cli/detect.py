@@ -15,7 +15,7 @@ from shilling_guard.core.errors import InputError
 if TYPE_CHECKING:
     from shilling_guard.tables.table import RatingTable
 
-_TABLES = ("accounts", "campaigns", "anomalies")
+_TABLES = ("accounts", "campaigns", "anomalies", "events")
 _FILES = (*(f"{name}.csv" for name in _TABLES), "summary.json", "report.html")
 
 
@@ -51,7 +51,7 @@ def detect(
                 "--guard learns nothing new, so there is nothing for --save-guard to save. Give one."
             )
         check_target(save_guard, inputs=inputs)
-    detection.keywords()
+    detection.options()
     if engine == Engine.SPARK:
         refuse_local_flags(reading, item_names=item_names, guard=detection.guard, save_guard=save_guard)
         return detect_on_spark(file, out=out, raw_ids=raw_ids, detection=detection, reading=reading)

@@ -39,6 +39,8 @@ _HEADINGS = {
     "shift_removed": "shift removed",
     "innocents_flagged": "innocents flagged",
 }
+_RECOMMENDERS = {"SVD": "", "ALS": "als_", "item k-NN": "knn_"}
+_TOP_TEN, _STAGES = {"hit_ratio": "hit ratio", "ndcg": "NDCG"}, ("before", "attacked", "cleaned")
 
 
 def _several(metavar: str, help: str) -> Any:
@@ -83,7 +85,8 @@ def evaluate(
         str | None, Option(metavar="LABEL", help="The attackers' label, if the labels are not 0 and 1.")
     ] = None,
     harm: Annotated[
-        bool, Option("--harm", help="Also measure the harm to Surprise's SVD, with and without cleaning.")
+        bool,
+        Option("--harm", help="Also measure the harm to SVD, ALS and item k-NN, with and without cleaning."),
     ] = False,
     mode: Annotated[str, Option(metavar="NAME", help="How to clean: repair, low-rank or drop.")] = "repair",
     reading: ReadingFlags,
@@ -124,7 +127,15 @@ def evaluate(
             progress=stage,
             **{name: values for name, values in axes.items() if values},
         ).summary
-    say(_digest(summary))
+    say(_digest(summary, _HEADINGS))
+    for name, key in _RECOMMENDERS.items() if harm else ():
+        headings = {
+            f"{key}{measure}_{stage}": f"{label} {stage}"
+            for measure, label in _TOP_TEN.items()
+            for stage in _STAGES
+        }
+        if summary[list(headings)].notna().any(axis=None):
+            say(f"\nThe top ten of {name}\n{_digest(summary, headings)}")
     say(
         "Add --out DIR for every measure as CSV and plots." if out is None else f"Wrote the results to {out}."
     )
@@ -165,17 +176,17 @@ def _load(entry: str) -> Any:
     return names[name]
 
 
-def _digest(summary: "pd.DataFrame") -> str:
+def _digest(summary: "pd.DataFrame", headings: dict[str, str]) -> str:
     """The settings that vary and the main measures that apply."""
     varying = [
         name for name in ("size", "filler", "direction", "targets", "timing") if _varies(summary, name)
     ]
-    measures = [name for name in _HEADINGS if name in summary and summary[name].notna().any()]
+    measures = [name for name in headings if name in summary and summary[name].notna().any()]
     settings = summary[["attack", *varying, "detector"]].astype(object)
     settings = settings.map(
         lambda value: f"{value:g}" if isinstance(value, float) else value, na_action="ignore"
     )
-    table = settings.fillna("-").join(summary[measures]).rename(columns=_HEADINGS)
+    table = settings.fillna("-").join(summary[measures]).rename(columns=headings)
     return str(table.to_string(index=False, na_rep="-", float_format="{:.3f}".format))
 
 

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from shilling_guard.core.errors import InputError
-from shilling_guard.detection.options import DEFAULT_FDR, check_options
+from shilling_guard.detection.options import DEFAULT_FDR, Options, check_options
 from shilling_guard.tables.messages import shown
 
 RatingsFile = Annotated[
@@ -39,6 +39,9 @@ class DetectionFlags:
     threads: Annotated[
         int | None, Option(metavar="N", min=1, help="How many threads. All cores by default.")
     ] = None
+    noise: Annotated[
+        float, Option(metavar="SHARE", help="The share of ratings that you believe are corrupted.")
+    ] = 0.0
     guard: Annotated[
         str | None, _text("FILE", "Judge FILE's accounts as new ones, against this saved guard.")
     ] = None
@@ -46,10 +49,9 @@ class DetectionFlags:
         bool, Option("--fail-on-attack", help="Exit with status 3 if an account is flagged.")
     ] = False
 
-    def keywords(self) -> dict[str, Any]:
-        """For `examine`. Call it early too: it refuses bad values."""
-        check_options(self.fdr, self.seed, self.threads)
-        return {"fdr": self.fdr, "seed": self.seed, "threads": self.threads}
+    def options(self) -> Options:
+        """Call it early too: it refuses bad values."""
+        return check_options(self.fdr, self.seed, self.threads, self.noise)
 
 
 @dataclass(frozen=True)

@@ -28,7 +28,7 @@ EngineFlag = Annotated[
     Engine, Option(help="spark is for a Parquet file or folder that is too large for this machine's memory.")
 ]
 
-_FILES = ("accounts.csv", "campaigns.csv", "anomalies.csv", "summary.json", "report.html")
+_FILES = ("accounts.csv", "campaigns.csv", "anomalies.csv", "events.csv", "summary.json", "report.html")
 _PARQUET_FLAGS = ("columns", "scale", "unrated", "time_format", "decimal")
 _PAGE = (
     '<!doctype html>\n<html lang="en"><meta charset="utf-8"><title>shilling-guard</title>\n{}\n'
@@ -59,7 +59,7 @@ def detect_on_spark(
             stage("writing the results")
             anomalies = result.anomalies.cache()  # Sorting reads it twice.
             with writing(inputs=[file]) as outputs:
-                for name in ("accounts", "campaigns"):
+                for name in ("accounts", "campaigns", "events"):
                     write_csv(
                         getattr(findings.outline, name), outputs.draft(out / f"{name}.csv"), raw=raw_ids
                     )
@@ -119,7 +119,14 @@ def _examined(
     try:
         with showing_progress() as stage, failing_plainly("Spark failed", remedy), without_pandas_notice():
             stage("reading the ratings with Spark")
-            findings = examine(file, options, progress=stage, when_read=_describe, **detection.keywords())
+            findings = examine(
+                file,
+                options,
+                detection.options(),
+                threads=detection.threads,
+                progress=stage,
+                when_read=_describe,
+            )
             warn(findings.warnings)
             yield findings, stage
     finally:

@@ -56,10 +56,10 @@ def examine_table(
     from shilling_guard.guard.newcomers import examine_newcomers
 
     if guard is None:
-        findings = examine(table, progress=stage, **detection.keywords())
+        findings = examine(table, detection.options(), threads=detection.threads, progress=stage)
     else:
         findings = examine_newcomers(
-            table, guard, fdr=detection.fdr, threads=detection.threads, progress=stage
+            table, guard, detection.options(), threads=detection.threads, progress=stage
         )
     warn(findings.warnings)
     return findings

@@ -1,4 +1,4 @@
-"""A robust low-rank fit on observed cells: biases and factors by variational alternating least squares.
+"""A low-rank fit on observed cells: biases and factors by variational alternating least squares.
 
 An account is the vector (factors, bias, 1) and an item is (factors, 1, bias), so L is their inner product.
 Each side is fitted against the other's second moments, not only its means. That accounts for how little is
@@ -18,10 +18,9 @@ from shilling_guard.core.observed import Observed
 FACTORS = 10
 WIDTH = FACTORS + 2
 ACCOUNT_BIAS, ITEM_BIAS = FACTORS, FACTORS + 1
-# A residual is either noise or anomalous, and weighs as much as its chance of being noise. Anomalous ones lie
-# further out than this many deviations, and the table says how common they are, within bounds.
+# Every rating counts in full, which keeps L unbiased, unless a share is said to be anomalous. Then a residual
+# that lies further out than this many deviations weighs as much as its chance of being noise.
 NEAR = 1.5
-_ANOMALY_BOUNDS = (0.005, 0.2)
 _LEAST_NOISE = 0.01
 _MOST_SQUARE = 4.0  # times the noise, that one rating adds to its account's scatter
 _AREA, _ITEM_MEAN, _ACCOUNT_MEAN = WIDTH * WIDTH, ACCOUNT_BIAS * WIDTH, ITEM_BIAS * WIDTH
@@ -31,6 +30,7 @@ _SCATTER_PRIOR = 12.0  # ratings' worth of the table's scatter in each account's
 class AccountFit(NamedTuple):
     vectors: Floats  # accounts x WIDTH
     fitted: Floats  # L in each cell
+    left_out: Floats  # the same, as if the cell had been left out of the fit
     deviation: Floats  # each cell's leave-one-out residual, in units of its account's scatter
 
 
@@ -57,20 +57,29 @@ class ItemModel:
     def statistics(self, columns: Observed) -> Floats:
         """Sums that add up over blocks: a row an item, then one for the accounts and the noise."""
         sums = np.zeros((len(self.moments) + 1, WIDTH + 1, WIDTH), np.float32)
-        self._fit(columns, sums)
+        fitted = self._fit(columns, sums)[1]
+        sums[-1, 1, 3] = np.sum(columns.value - self._on_scale(fitted), dtype=np.float64)
         return sums
 
     def updated(self, statistics: Floats) -> "ItemModel":
         """The next round's model, from the statistics of all accounts."""
         moments = _fit_items(statistics[:-1], self.noise / self.item_variance, self.noise)
-        squares, (n_accounts, residual_squares, n_cells, n_all) = statistics[-1, 0], statistics[-1, 1, :4]
+        squares, (n_accounts, residual_squares, n_cells, shortfall) = statistics[-1, 0], statistics[-1, 1, :4]
         item_variance = self.item_variance.copy()
         weight = np.minimum(statistics[:-1, ITEM_BIAS, ITEM_BIAS], 20)
         item_variance[ITEM_BIAS] = (weight @ moments[:, ITEM_BIAS, ITEM_BIAS] + 1) / (weight.sum() + 10)
         account_variance = (squares + 5 * self.account_variance) / (n_accounts + 5)
         noise = max(float(residual_squares + 10) / float(n_cells + 10), _LEAST_NOISE)
-        share = float(np.clip((n_all - n_cells) / (n_all + 10), *_ANOMALY_BOUNDS))
-        return ItemModel(self.mean, self.spread, noise, share, moments, account_variance, item_variance)
+        # L is cut off at the ends of the scale, which would leave it low where most ratings are the top one.
+        mean = self.mean + (0 if self.anomaly_share else float(shortfall / (n_cells + 10)))
+        return replace(
+            self,
+            mean=mean,
+            noise=noise,
+            moments=moments,
+            account_variance=account_variance,
+            item_variance=item_variance,
+        )
 
     def with_new_items(self, count: int) -> "ItemModel":
         """With this many more items, of which nothing is known."""
@@ -78,8 +87,8 @@ class ItemModel:
         return replace(self, moments=np.concatenate([self.moments, np.tile(prior, (count, 1, 1))]))
 
     def fit_accounts(self, columns: Observed) -> AccountFit:
-        vectors, fitted, deviation = self._fit(columns, np.zeros((0, WIDTH + 1, WIDTH), np.float32))
-        return AccountFit(vectors, self._on_scale(fitted), deviation)
+        vectors, fitted, left_out, deviation = self._fit(columns, np.zeros((0, WIDTH + 1, WIDTH), np.float32))
+        return AccountFit(vectors, self._on_scale(fitted), self._on_scale(left_out), deviation)
 
     def predict(self, vectors: Floats, items: Ints) -> Floats:
         """L for pairs of an account's vector and an item; item -1 is an unknown one."""
@@ -89,7 +98,7 @@ class ItemModel:
     def _on_scale(self, standard: Floats) -> Floats:
         return np.clip(np.float32(self.mean) + np.float32(self.spread) * standard, 0, 1)
 
-    def _fit(self, columns: Observed, sums: Floats) -> tuple[Floats, Floats, Floats]:
+    def _fit(self, columns: Observed, sums: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         value = ((columns.value - self.mean) / self.spread).astype(np.float32)
         penalty = (self.noise / self.account_variance).astype(np.float64)
         return _fit_accounts(
@@ -115,7 +124,7 @@ def first_model(sample: Observed, directions: Floats) -> ItemModel:
     vectors[:, ITEM_BIAS] = sample.item_sums(sample.value - mean) / spread / (sample.popularity + 5)
     variance = np.r_[np.full(FACTORS, 0.1), 0.15, 0.15]
     return ItemModel(
-        mean, spread, 0.5, 0.04, vectors[:, :, None] * vectors[:, None, :], 1.5 * variance, variance
+        mean, spread, 0.5, 0.0, vectors[:, :, None] * vectors[:, None, :], 1.5 * variance, variance
     )
 
 
@@ -173,7 +182,7 @@ def _fit_accounts(
     noise: float,
     odds: float,
     sums: Floats,
-) -> tuple[Floats, Floats, Floats]:
+) -> tuple[Floats, Floats, Floats, Floats]:
     """Fit each account, then again with its far-off ratings weighed down.
 
     If `sums` has rows, the items' statistics are added to it. If not, the cells' deviations are worked out.
@@ -181,7 +190,7 @@ def _fit_accounts(
     """
     vectors = np.empty((len(starts) - 1, WIDTH), np.float32)
     fitted, deviation = np.empty(len(item), np.float32), np.zeros(len(item), np.float32)
-    weight = np.ones(len(item), np.float32)
+    left_out, weight = np.zeros(len(item), np.float32), np.ones(len(item), np.float32)
     gram, own, work = np.empty(_AREA, np.float32), np.empty(_AREA, np.float32), np.empty((WIDTH + 1, WIDTH))
     pull = np.empty(WIDTH, np.float32)
     square_gram, square_own = gram.reshape(WIDTH, WIDTH), own.reshape(WIDTH, WIDTH)
@@ -208,7 +217,7 @@ def _fit_accounts(
         changed = False
         for cell in range(first, last):
             square = (value[cell] - fitted[cell]) ** 2 / variance
-            if square > NEAR * NEAR:
+            if odds > 0 and square > NEAR * NEAR:
                 weight[cell], changed = 1 / (1 + odds * np.exp(min(square / 2, 12.0))), True
                 i, lost = np.uint32(item[cell]), np.float32(1 - weight[cell])
                 for k in range(_AREA):
@@ -230,7 +239,7 @@ def _fit_accounts(
                 # The fit's variance over the noise is the cell's leverage, on account and item together.
                 doubt = max(float(moment - product * product), 0.0)
                 kept = 1 - min(weight[cell] * doubt / noise, 0.7)
-                fitted[cell] = product
+                fitted[cell], left_out[cell] = product, value[cell] - (value[cell] - product) / kept
                 deviation[cell] = (value[cell] - product) / kept / np.sqrt(variance + doubt / kept)
         elif last > first:
             misfit, counted = 0.0, 0.0
@@ -249,5 +258,4 @@ def _fit_accounts(
             sums[-1, 1, 0] += 1
             sums[-1, 1, 1] += misfit
             sums[-1, 1, 2] += counted
-            sums[-1, 1, 3] += last - first
-    return vectors, fitted, deviation
+    return vectors, fitted, left_out, deviation

@@ -44,6 +44,11 @@ class Observed:
         starts = starts_of(self.popularity)
         return starts, group_cells(self.item, starts)
 
+    @property
+    def item_totals(self) -> Floats:
+        """Each item's count of cells, and the sum of their values."""
+        return np.stack([self.popularity, self.item_sums(self.value)])
+
     def only_cells(self, kept: Bools) -> "Observed":
         """The same users and items with fewer cells."""
         return self._with_cells(starts_of(kept)[self.starts], kept)

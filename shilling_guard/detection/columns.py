@@ -1,4 +1,4 @@
-"""The only way the detector touches ratings: a function is run on blocks of whole accounts.
+"""The only way the detector touches ratings: a function is run on blocks of whole accounts or items.
 
 The detector itself holds arrays with a row an account or an item. That lets one method serve both a
 matrix in memory and a table spread over a cluster.
@@ -13,7 +13,8 @@ import numpy as np
 
 from shilling_guard.core.arrays import Floats, Ints
 from shilling_guard.core.jit import Part, in_blocks, thread_count
-from shilling_guard.core.observed import Observed
+from shilling_guard.core.observed import Observed, group_cells, starts_of
+from shilling_guard.detection.ratings import Ratings, joined, ratings_of
 
 # Given some accounts' columns and their numbers in the table.
 Rows: TypeAlias = Callable[[Observed, Ints], tuple[np.ndarray[Any, Any], ...]]
@@ -42,6 +43,9 @@ class Columns(Protocol):
     def total(self, counts: Counts, users: Ints | None = None) -> Floats:
         """Add up what `counts` gives for each block."""
 
+    def by_item(self, work: Callable[[Ratings], Part]) -> list[Part]:
+        """What `work` gives for each block of whole items, in no set order. There is at least one block."""
+
 
 @dataclass(frozen=True, eq=False)
 class LocalColumns:
@@ -62,7 +66,7 @@ class LocalColumns:
 
     def gather(self, rows: Rows, users: Ints | None = None) -> tuple[np.ndarray[Any, Any], ...]:
         parts = self._each(rows, self._runs(users, _CELLS_PER_BLOCK), users is None)
-        return tuple(np.concatenate(arrays) for arrays in zip(*parts, strict=True))
+        return tuple(joined(parts))
 
     def total(self, counts: Counts, users: Ints | None = None) -> Floats:
         # A block's result has a row an item, so blocks are larger here and only a few are held at once.
@@ -71,6 +75,19 @@ class LocalColumns:
         for first in range(0, len(runs), 2 * thread_count()):
             total = sum(self._each(counts, runs[first : first + 2 * thread_count()], users is None), total)
         return total
+
+    def by_item(self, work: Callable[[Ratings], Part]) -> list[Part]:
+        blocks = self._item_blocks
+        return in_blocks(lambda block, _: work(blocks[block]), len(blocks), block=1)
+
+    @cached_property
+    def _item_blocks(self) -> list[Ratings]:
+        ratings = Ratings(*self.gather(ratings_of))
+        starts = starts_of(self.observed.popularity)
+        blocks = np.split(
+            group_cells(ratings.item, starts), starts[1:-1][np.diff(starts[:-1] // _CELLS_PER_BLOCK) > 0]
+        )
+        return in_blocks(lambda block, _: ratings.where(blocks[block]).in_item_order(), len(blocks), block=1)
 
     def _each(self, work: Callable[[Observed, Ints], Part], runs: list[Ints], adjacent: bool) -> list[Part]:
         def one(run: int, _: int) -> Part:

@@ -1,4 +1,4 @@
-"""Seven grades of rating, and the runs of grades at either end that make a cohort."""
+"""Seven grades of rating, and the runs of grades at either end in which ratings are planted."""
 
 import numpy as np
 
@@ -8,8 +8,8 @@ _EDGES = np.array([0.005, 0.15, 0.31, 0.69, 0.85, 0.995], np.float32)
 N_GRADES = len(_EDGES) + 1
 GRADE_VALUE = np.array([0, 0.1, 0.25, 0.5, 0.75, 0.9, 1])
 
-# A cohort is an item's raters within one reach: the very end of the scale, near it, or on that side.
-REACHES = np.array(
+# A band is where an attack's ratings lie: the very end of the scale, near it, or on that side.
+BANDS = np.array(
     [
         [0, 0, 0, 0, 0, 0, 1],
         [0, 0, 0, 0, 0, 1, 1],
@@ -20,7 +20,7 @@ REACHES = np.array(
     ],
     dtype=bool,
 )
-PUSHES = REACHES[:, -1]
+PUSHES = BANDS[:, -1]
 WIDEST = [2, 5]  # push, then nuke
 
 
@@ -37,8 +37,8 @@ def count_grades(owner: Ints, value: Floats, size: int, weight: Floats | None = 
     return np.bincount(keys, weight, size * N_GRADES).reshape(size, N_GRADES).astype(np.float64)
 
 
-def distinct_reaches(grade_totals: Floats) -> Ints:
-    """The reaches that differ on this table: with whole stars, near the end is the end."""
-    held = REACHES @ grade_totals
+def distinct_bands(grade_totals: Floats) -> Ints:
+    """The bands that differ on this table: with whole stars, near the end is the end."""
+    held = BANDS @ grade_totals
     narrower = np.r_[0, held[:2], 0, held[3:5]]
     return np.flatnonzero(held > narrower)

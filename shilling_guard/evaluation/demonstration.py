@@ -14,13 +14,19 @@ from shilling_guard.results.result import Result
 
 
 @dataclass(frozen=True, eq=False)
-class Demonstration:
-    genuine: pd.DataFrame
-    titles: dict[int, str]
+class Case:
     attack: Injection
     result: Result
     cleaned: pd.DataFrame
-    outlook: dict[str, tuple[float, float]]  # By stage: the target's mean prediction and top-10 share.
+    outlook: dict[str, tuple[float, float]]  # By stage: the targets' mean prediction and top-10 share.
+
+
+@dataclass(frozen=True, eq=False)
+class Demonstration:
+    genuine: pd.DataFrame
+    titles: dict[int, str]
+    chosen: Case
+    broker: Case
 
 
 def demonstrate(*, attack: str, seed: int, progress: Progress) -> Demonstration:
@@ -28,19 +34,25 @@ def demonstrate(*, attack: str, seed: int, progress: Progress) -> Demonstration:
     progress("loading MovieLens")
     films = movielens_2016()
     genuine, titles = films.drop(columns="title"), dict(films[["item", "title"]].dropna().to_numpy())
-    injection = inject(genuine, attack=attack, targets=1, seed=seed)
+    bench = Bench(genuine, seed, held_out=0, only_svd=True)
+    chosen = _play(inject(genuine, attack=attack, targets=1, seed=seed), bench, progress)
+    return Demonstration(
+        genuine, titles, chosen, _play(inject(genuine, attack="broker", seed=seed), bench, progress)
+    )
+
+
+def _play(injection: Injection, bench: Bench, progress: Progress) -> Case:
     progress("looking for attackers")
     result = detect(injection.ratings)
     cleaned = result.clean()
-    progress("training SVD three times")
-    bench = Bench(genuine, seed, held_out=0)
+    progress("training SVD")
     models = {
         "before the attack": bench.before,
         "attacked": bench.fit(injection.ratings, injection.renamed),
         "guarded": bench.fit(cleaned, injection.renamed),
     }
     outlook = {}
-    for stage, model in models.items():
-        predicted, listed = bench.outlook(model, injection.targets)
+    for stage, fitted in models.items():
+        predicted, listed = bench.outlook(fitted[""], injection.targets)
         outlook[stage] = (float(predicted.mean()), float(listed.mean()))
-    return Demonstration(genuine, titles, injection, result, cleaned, outlook)
+    return Case(injection, result, cleaned, outlook)

@@ -16,7 +16,7 @@ from shilling_guard.evaluation.attacks.injection import victim_of
 from shilling_guard.evaluation.attacks.options import one_of
 from shilling_guard.evaluation.attacks.orders import make_orders
 from shilling_guard.evaluation.detectors import GUARD, Choice, choose_detectors
-from shilling_guard.evaluation.harm import HARM, Bench
+from shilling_guard.evaluation.harm import HARM, TOP_TEN, Bench, has_implicit
 from shilling_guard.evaluation.labels import truth_from
 from shilling_guard.evaluation.metrics import CLEANING, DETECTION
 from shilling_guard.evaluation.plain import load_aloud, plain_frame
@@ -77,8 +77,8 @@ def evaluate(
         labels: Inject nothing and score against these: a file or frame of user and label, a mapping, or a
             list of the attackers' ids.
         attacker_label: The label that marks an attacker, when the labels are not 0 and 1.
-        harm: Also train Surprise's SVD before the attack, under it and after cleaning. A tenth of the
-            genuine ratings is then held out from everything, for RMSE.
+        harm: Also train Surprise's SVD, and implicit's ALS and item k-NN, before the attack, under it and
+            after cleaning. A tenth of the genuine ratings is then held out, for RMSE and NDCG.
         mode: The cleaning mode that is measured. A detector that only flags has its accounts dropped.
         out: A folder for CSV files and plots. Runs that it already holds are not repeated.
         progress: Called with a line of text as each run starts.
@@ -113,6 +113,10 @@ def evaluate(
         require("surprise", extra="surprise")
         if not table.has_ratings:
             raise InputError("harm: SVD needs rating values, and the table has none. Leave harm out.")
+        if not has_implicit():
+            warnings.warn(
+                "ALS and item k-NN are left out. For them, install the implicit extra.", stacklevel=2
+            )
     victim = victim_of(table)
     for scenario in grid:  # An attack that does not fit the table fails now, and not an hour in.
         if scenario.injects:
@@ -121,7 +125,9 @@ def evaluate(
     if labels is not None:
         truth = pd.Series(truth_from(labels, table.users, attacker_label=attacker_label), table.users)
 
-    done = journal.Journal(folder, genuine, (harm and mode, None if truth is None else truth.tolist()))
+    done = journal.Journal(
+        folder, genuine, (mode, harm, has_implicit(), None if truth is None else truth.tolist())
+    )
     prints = [detector.fingerprint() for detector in chosen]
     rows: list[dict[str, Any]] = []
     bench, total = None, len(grid) * len(chosen)
@@ -138,7 +144,7 @@ def evaluate(
                 done.add(key, trial.run(detector, mode=mode))
             rows.append({"detector": detector.name, **scenario._asdict(), **(done.find(key) or {})})
 
-    evaluation = _tabulate(rows, [*DETECTION, *(HARM if harm else ()), *CLEANING])
+    evaluation = _tabulate(rows, [*DETECTION, *(HARM if harm else ()), *CLEANING, *(TOP_TEN if harm else ())])
     if folder is not None:
         _save(evaluation, folder)
     return evaluation

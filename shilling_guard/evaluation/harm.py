@@ -1,120 +1,121 @@
-"""What an attack does to Surprise's SVD, and how much of that cleaning undoes."""
+"""What an attack does to three recommenders, and how much of that cleaning undoes."""
 
-from collections import defaultdict
-from dataclasses import dataclass
 from functools import cached_property
+from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.ma import MaskedArray
+from scipy.sparse import csr_matrix
 
 from shilling_guard.core.arrays import Floats, Ints
-from shilling_guard.core.errors import require
 from shilling_guard.evaluation.attacks.injection import Injection
+from shilling_guard.evaluation.recommenders import Recommender, Training, als, knn, svd
 
+STAGES = ("before", "attacked", "cleaned")
+# Each one's columns begin with its key.
+_RECOMMENDERS = {"": svd, "als_": als, "knn_": knn}
 HARM = (
     "shift_attacked",
     "shift_cleaned",
-    "hit_ratio_before",
-    "hit_ratio_attacked",
-    "hit_ratio_cleaned",
-    "rmse_before",
-    "rmse_attacked",
-    "rmse_cleaned",
+    *(f"{name}_{stage}" for name in ("hit_ratio", "rmse") for stage in STAGES),
+)
+TOP_TEN = tuple(
+    f"{name}_{stage}"
+    for name in ("ndcg", "als_hit_ratio", "als_ndcg", "knn_hit_ratio", "knn_ndcg")
+    for stage in STAGES
 )
 _AUDIENCE = 1000
 _LISTED = 10
 
+Fitted = dict[str, Recommender]
 
-@dataclass(frozen=True, eq=False)
-class Recommender:
-    """A fitted SVD laid out by the genuine users and items, with zeros for those that it never saw."""
 
-    mean: float
-    users: Floats  # factors, bias, 1
-    items: Floats  # factors, 1, bias
-
-    @classmethod
-    def fit(cls, user: Ints, item: Ints, rating: Floats, shape: tuple[int, int], seed: int) -> "Recommender":
-        surprise = require("surprise", extra="surprise")
-        # SVD takes users in turn, and the last count most. A fixed scramble spreads the fakes among the rest.
-        order = np.lexsort((_scrambled(item), _scrambled(user)))
-        profiles = defaultdict(list)
-        for owner, *cell in zip(*(column[order].tolist() for column in (user, item, rating)), strict=True):
-            profiles[owner].append(cell)
-        # Fixed numbers and a fixed size give every fit the same random start, so only the data differs.
-        n_users, n_items = shape
-        room = max(2 * n_users, int(user.max()) + 1)
-        trainset = surprise.Trainset(profiles, {}, room, n_items, len(rating), (0, 0), {}, {})
-        model = surprise.SVD(random_state=seed).fit(trainset)
-        user_taste = (model.pu * np.isin(np.arange(room), user)[:, None])[:n_users]
-        item_taste = model.qi * np.isin(np.arange(n_items), item)[:, None]
-        return cls(
-            trainset.global_mean,
-            np.column_stack([user_taste, model.bu[:n_users], np.ones(n_users)]),
-            np.column_stack([item_taste, np.ones(n_items), model.bi]),
-        )
+def has_implicit() -> bool:
+    return find_spec("implicit") is not None
 
 
 class Bench:
-    """One seed's split of the genuine ratings, and the recommender trained before any attack."""
+    """One seed's split of the genuine ratings, and the recommenders trained before any attack."""
 
-    def __init__(self, genuine: pd.DataFrame, seed: int, *, held_out: float = 0.1) -> None:
+    def __init__(
+        self, genuine: pd.DataFrame, seed: int, *, held_out: float = 0.1, only_svd: bool = False
+    ) -> None:
         rng = np.random.default_rng([seed, 1])
         held = rng.random(len(genuine)) < held_out
         # Every user and item keeps a rating to train on.
         held &= genuine.duplicated("user").to_numpy() & genuine.duplicated("item").to_numpy()
         self.train, self.seed = genuine[~held].reset_index(drop=True), seed
+        self._kinds = {"": svd} if only_svd or not has_implicit() else _RECOMMENDERS
         user, self._users = pd.factorize(genuine["user"])
         item, self._items = pd.factorize(genuine["item"])
-        rating = genuine["rating"].to_numpy(float)
+        rating, shape = genuine["rating"].to_numpy(float), (len(self._users), len(self._items))
         self._test, self._scale = (user[held], item[held], rating[held]), (rating.min(), rating.max())
-        self._audience = rng.permutation(len(self._users))[:_AUDIENCE]
-        self._seen = np.zeros((len(self._audience), len(self._items)), bool)
-        row = pd.Index(self._audience).get_indexer(user[~held])
-        self._seen[row[row >= 0], item[~held][row >= 0]] = True
+        self._liked_from = float(np.median(rating))
+        self._seen, self._wanted = (
+            csr_matrix((np.ones(rows.sum(), bool), (user[rows], item[rows])), shape)
+            for rows in (~held, held & (rating >= self._liked_from))
+        )
+        order = rng.permutation(len(self._users))
+        self._audience, self._testers = (
+            order[:_AUDIENCE],
+            order[self._wanted.getnnz(axis=1)[order] > 0][:_AUDIENCE],
+        )
 
     @cached_property
-    def before(self) -> Recommender:
+    def before(self) -> Fitted:
         return self.fit(self.train, {})
 
-    def fit(self, ratings: pd.DataFrame, renamed: dict[Any, Any]) -> Recommender:
+    def fit(self, ratings: pd.DataFrame, renamed: dict[Any, Any]) -> Fitted:
         """Train on an attacked or cleaned table in which these genuine accounts have new ids."""
+        ratings = ratings[ratings["item"].isin(self._items)]
         now = pd.Index([renamed.get(user, user) for user in self._users] if renamed else self._users)
         user = now.get_indexer(ratings["user"])
         user[user < 0] = len(now) + pd.factorize(ratings["user"][user < 0], sort=True)[0]
-        item, shape = self._items.get_indexer(ratings["item"]), (len(now), len(self._items))
-        return Recommender.fit(user, item, ratings["rating"].to_numpy(float), shape, self.seed)
+        item, shape = (
+            self._items.get_indexer(ratings["item"]),
+            (max(2 * len(now), int(user.max()) + 1), len(self._items)),
+        )
+        training = Training(user, item, ratings["rating"].to_numpy(float), shape, self._liked_from, self.seed)
+        return {key: fit(training) for key, fit in self._kinds.items()}
 
-    def measure(self, model: Recommender, attack: Injection | None, stage: str) -> dict[str, float]:
-        """RMSE on the held-out ratings; and for the targets, among users who have not rated them, the mean
-        prediction's move in the attack's direction and the share of top-10 lists that they are in."""
-        measures = {}
+    def measure(self, models: Fitted, attack: Injection | None, stage: str) -> dict[str, float]:
+        """RMSE and NDCG on the held-out ratings; and for the targets, among users who have not rated them,
+        the mean prediction's move in the attack's direction and their share of top-10 lists."""
+        measures, model = {}, models[""]
         user, item, rating = self._test
         if len(rating):
             predicted = model.mean + np.einsum("ij,ij->i", model.users[user], model.items[item])
-            measures[f"rmse_{stage}"] = float(np.sqrt(np.mean((predicted.clip(*self._scale) - rating) ** 2)))
-        if attack is None or not attack.targets:
-            return measures
-        predicted, listed = self.outlook(model, attack.targets)
-        if listed.count():
-            measures[f"hit_ratio_{stage}"] = float(listed.mean())
-            if model is not self.before:
-                moved = predicted - self.outlook(self.before, attack.targets)[0]
-                signs = np.where(attack.campaigns["direction"] == "push", 1, -1)
-                measures[f"shift_{stage}"] = float((moved * signs).mean())
-        return measures
+            measures["rmse"] = np.sqrt(np.mean((predicted.clip(*self._scale) - rating) ** 2))
+        if len(self._testers):
+            measures |= {f"{key}ndcg": self._ndcg(each) for key, each in models.items()}
+        if attack is not None and attack.targets:
+            outlooks = {key: self.outlook(each, attack.targets) for key, each in models.items()}
+            if outlooks[""][1].count():
+                measures |= {f"{key}hit_ratio": listed.mean() for key, (_, listed) in outlooks.items()}
+            if outlooks[""][1].count() and models is not self.before:
+                moved = outlooks[""][0] - self.outlook(self.before[""], attack.targets)[0]
+                measures["shift"] = (moved * np.where(attack.campaigns["direction"] == "push", 1, -1)).mean()
+        return {f"{name}_{stage}": float(value) for name, value in measures.items()}
 
     def outlook(self, model: Recommender, items: list[Any]) -> tuple[MaskedArray, MaskedArray]:
         """users x items: each prediction, and whether it makes the top 10. Masked where already rated."""
-        columns = self._items.get_indexer(items)
-        scores = np.where(self._seen, -np.inf, model.mean + model.users[self._audience] @ model.items.T)
-        listed = min(_LISTED, scores.shape[1])
-        bar = np.partition(scores, -listed, axis=1)[:, [-listed]]
-        scores, seen = scores[:, columns], self._seen[:, columns]
-        return MaskedArray(scores.clip(*self._scale), seen), MaskedArray(scores >= bar, seen)
+        columns, (scores, best) = self._items.get_indexer(items), self._lists(model, self._audience)
+        scores, listed = scores[:, columns], (best[:, :, None] == columns).any(axis=1)
+        seen = np.isinf(scores)
+        return MaskedArray(scores.clip(*self._scale), seen), MaskedArray(listed, seen)
 
+    def _ndcg(self, model: Recommender) -> float:
+        wanted = self._wanted[self._testers].toarray()
+        hits = np.take_along_axis(wanted, self._lists(model, self._testers)[1], axis=1)
+        worth = 1 / np.log2(2 + np.arange(hits.shape[1]))
+        return float(np.mean(hits @ worth / np.cumsum(worth)[np.minimum(wanted.sum(axis=1), len(worth)) - 1]))
 
-def _scrambled(codes: Ints) -> Ints:
-    return codes.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+    def _lists(self, model: Recommender, users: Ints) -> tuple[Floats, Ints]:
+        """The users' scores of the items that they have not rated, and their top ten from the best down."""
+        scores = np.where(self._seen[users].toarray(), -np.inf, model.scores(users))
+        best = np.argpartition(-scores, min(_LISTED, scores.shape[1]) - 1, axis=1)[:, :_LISTED]
+        return scores, np.take_along_axis(
+            best, np.argsort(-np.take_along_axis(scores, best, axis=1), axis=1), axis=1
+        )

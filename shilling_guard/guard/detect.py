@@ -3,16 +3,13 @@
 import warnings
 from typing import Any
 
-import numpy as np
-
 from shilling_guard.core.arrays import Floats, Ints
 from shilling_guard.core.jit import using_threads
 from shilling_guard.core.observed import Observed
 from shilling_guard.detection.columns import LocalColumns
-from shilling_guard.detection.options import DEFAULT_FDR, check_options
+from shilling_guard.detection.options import DEFAULT_FDR, Options, check_options
 from shilling_guard.detection.pipeline import Outcome, analyse
 from shilling_guard.detection.progress import Progress, silent
-from shilling_guard.detection.taste.fitting import judge_ratings
 from shilling_guard.results.findings import Findings
 from shilling_guard.results.result import Result
 from shilling_guard.tables.loading import load_table
@@ -29,6 +26,7 @@ def detect(
     orientation: str | None = None,
     seed: int = 0,
     threads: int | None = None,
+    noise: float = 0.0,
 ) -> Result:
     """Find fake accounts, their targets and anomalous ratings. No labels and no attack size are needed.
 
@@ -40,10 +38,11 @@ def detect(
         orientation: For a matrix, "users-by-items" or "items-by-users".
         seed: Fixes the samples and decoys.
         threads: How many to use; by default one a core. The result does not depend on it.
+        noise: The share of ratings that you believe are corrupted. About as many become anomalies.
     """
-    check_options(fdr, seed, threads)
+    options = check_options(fdr, seed, threads, noise)
     table = load_table(data, columns=columns, orientation=orientation, scale=scale)
-    return announced(examine(table, fdr=fdr, seed=seed, threads=threads))
+    return announced(examine(table, options, threads=threads))
 
 
 def announced(findings: Findings) -> Result:
@@ -54,27 +53,22 @@ def announced(findings: Findings) -> Result:
 
 
 def examine(
-    table: RatingTable,
-    *,
-    fdr: float = DEFAULT_FDR,
-    seed: int = 0,
-    threads: int | None = None,
-    progress: Progress = silent,
+    table: RatingTable, options: Options, *, threads: int | None = None, progress: Progress = silent
 ) -> Findings:
-    check_options(fdr, seed, threads)
     with using_threads(threads):
-        outcome = analyse(LocalColumns(table.observed), fdr=fdr, seed=seed, progress=progress)
-        return findings_of(table, outcome, {"fdr": float(fdr), "seed": int(seed)})
+        outcome = analyse(
+            LocalColumns(table.observed), options, repairable=table.scale.repairable, progress=progress
+        )
+        return findings_of(table, outcome, options)
 
 
-def findings_of(table: RatingTable, outcome: Outcome, options: dict[str, float | int]) -> Findings:
+def findings_of(table: RatingTable, outcome: Outcome, options: Options) -> Findings:
     distrust = outcome.verdict.distrust
 
     def rows(block: Observed, users: Ints) -> tuple[Ints, Floats, Floats, Floats]:
-        return users, *judge_ratings(outcome.taste, distrust, block, users)
+        return users, *outcome.taste.judge(distrust, block, users)
 
     _, vectors, expected, score = LocalColumns(table.observed).gather(rows)
-    score = score if outcome.judged else np.zeros_like(score)
     return Findings(
         table,
         outcome.verdict,
@@ -85,5 +79,5 @@ def findings_of(table: RatingTable, outcome: Outcome, options: dict[str, float |
         outcome.judged,
         options,
         outcome.warnings,
-        outcome.baseline,
+        outcome.sample,
     )

@@ -10,7 +10,7 @@ from scipy import sparse
 from sklearn.base import BaseEstimator, OutlierMixin
 from sklearn.utils.validation import check_is_fitted
 
-from shilling_guard.detection.options import DEFAULT_FDR, check_options
+from shilling_guard.detection.options import DEFAULT_FDR, Options, check_options
 from shilling_guard.guard.detect import announced, examine
 from shilling_guard.guard.learnt import Guard, guard_of
 from shilling_guard.guard.newcomers import examine_newcomers
@@ -43,13 +43,14 @@ class ShillingGuard(OutlierMixin, BaseEstimator):
         orientation: str | None = None,
         seed: int = 0,
         threads: int | None = None,
+        noise: float = 0.0,
     ) -> None:
         self.fdr, self.scale, self.columns, self.orientation = fdr, scale, columns, orientation
-        self.seed, self.threads = seed, threads
+        self.seed, self.threads, self.noise = seed, threads, noise
 
     def fit(self, X: Any, y: None = None) -> Self:
-        check_options(self.fdr, self.seed, self.threads)
-        findings = examine(self._table(X, self.scale), fdr=self.fdr, seed=self.seed, threads=self.threads)
+        options = self._options()
+        findings = examine(self._table(X, self.scale), options, threads=self.threads)
         self.result_, self.offset_ = announced(findings), -0.5
         self._fitted: Findings | None = findings
         self._learnt: Guard | None = None
@@ -85,15 +86,18 @@ class ShillingGuard(OutlierMixin, BaseEstimator):
         """Write what was learnt to one file. It holds item ids and a sample of ratings, but no user ids."""
         guard = self._guard()
         with writing() as outputs:
-            write_guard(guard, {"fdr": float(self.fdr), "seed": int(self.seed)}, outputs.draft(path))
+            write_guard(guard, self._options(), outputs.draft(path))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
-        """A saved guard, with its `fdr` and `seed`. Use `set_params` for how new tables are to be read."""
+        """A saved guard, with its `fdr`, `seed` and `noise`. `set_params` says how to read new tables."""
         guard, options = read_guard(path)
-        loaded = cls(**options)
+        loaded = cls(**options._asdict())
         loaded.offset_, loaded._fitted, loaded._learnt = -0.5, None, guard
         return loaded
+
+    def _options(self) -> Options:
+        return check_options(self.fdr, self.seed, self.threads, self.noise)
 
     def _guard(self) -> Guard:
         check_is_fitted(self)
@@ -109,9 +113,9 @@ class ShillingGuard(OutlierMixin, BaseEstimator):
         check_is_fitted(self)
         fitted = self._fitted
         table = self._table(X, fitted.table.scale if fitted else self._guard().scale)
-        if fitted and fitted.options["fdr"] == self.fdr and _same(table, fitted.table):
+        if fitted and fitted.options == self._options() and _same(table, fitted.table):
             return replace(fitted, table=table)
-        return examine_newcomers(table, self._guard(), fdr=self.fdr, threads=self.threads)
+        return examine_newcomers(table, self._guard(), self._options(), threads=self.threads)
 
     def _by_account(self, X: Any, found: Findings, values: Any, *, absent: int) -> pd.Series:
         table = found.table

@@ -1,25 +1,21 @@
-"""Judge a batch of accounts against a guard. Nothing is relearnt; only the batch is searched."""
+"""Judge a batch of accounts against a guard: its sample and the batch are searched as one table."""
 
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from shilling_guard.core.arrays import Floats
 from shilling_guard.core.errors import InputError
 from shilling_guard.core.jit import using_threads
-from shilling_guard.core.observed import Observed
-from shilling_guard.detection.accounts.evidence import former
-from shilling_guard.detection.accounts.profiles import Profiles, measure_accounts, tally
-from shilling_guard.detection.campaigns.screening import Scene
-from shilling_guard.detection.campaigns.search import search
-from shilling_guard.detection.campaigns.verdict import decide
+from shilling_guard.core.observed import Observed, starts_of
 from shilling_guard.detection.columns import LocalColumns
-from shilling_guard.detection.grades import count_grades
-from shilling_guard.detection.options import DEFAULT_FDR, check_options
-from shilling_guard.detection.pipeline import Outcome
+from shilling_guard.detection.options import Options
+from shilling_guard.detection.pipeline import Outcome, judge
 from shilling_guard.detection.progress import Progress, silent
+from shilling_guard.detection.taste.anomalies import count_residuals, taste_of
 from shilling_guard.guard.detect import findings_of
-from shilling_guard.guard.learnt import Guard, padded
+from shilling_guard.guard.learnt import Guard
 from shilling_guard.results.findings import Findings
 from shilling_guard.tables.table import RatingTable
 
@@ -29,13 +25,12 @@ _MOST_NEW_ITEMS = 0.5  # of the batch's ratings
 def examine_newcomers(
     table: RatingTable,
     guard: Guard,
+    options: Options,
     *,
-    fdr: float = DEFAULT_FDR,
     threads: int | None = None,
     progress: Progress = silent,
 ) -> Findings:
     """`table` must have been loaded on the guard's scale."""
-    check_options(fdr, 0, threads)
     if table.has_ratings != guard.has_ratings:
         has, lacks = ("The guard", "these accounts") if guard.has_ratings else ("These accounts", "the guard")
         raise InputError(f"{has} came with rating values, but {lacks} did not. Give both the same columns.")
@@ -45,37 +40,33 @@ def examine_newcomers(
         f"{strange:.0%} of these ratings are of items that the guard has not seen, so it knows little "
         "about them. Check that the item ids match, or fit a new guard.",
     )
-    progress("Weighing the new accounts")
     with using_threads(threads):
-        groups, scene = search(_scene(table, guard), fdr)
-        taste = guard.taste.with_new_items(table.observed.n_items - len(guard.items))
-        outcome = Outcome(
-            decide(groups, scene, fdr), taste, True, None, warnings if strange > _MOST_NEW_ITEMS else ()
-        )
-        return findings_of(table, outcome, {"fdr": float(fdr)})
+        batch, (observed, unseen) = table.observed, _after_sample(table, guard)
+        columns = LocalColumns(observed)
+        verdict = judge(columns, options, unseen=unseen, progress=progress)[0]
+        model = guard.taste.with_new_items(batch.n_items - len(guard.items))
+        residuals = count_residuals(model, columns, verdict.distrust)
+        taste = taste_of(model, residuals, options.noise, table.scale.repairable, verdict.events)
+        verdict = verdict.from_account(observed.n_users - batch.n_users, batch.n_items)
+        verdict = replace(verdict, events=verdict.events.where(verdict.events.meet(batch)))
+        outcome = Outcome(verdict, taste, True, None, warnings if strange > _MOST_NEW_ITEMS else ())
+        return findings_of(table, outcome, options)
 
 
-def _scene(table: RatingTable, guard: Guard) -> Scene:
-    baseline, batch = guard.baseline, table.observed
-    columns, n_new = LocalColumns(batch), batch.n_items - len(guard.items)
+def _after_sample(table: RatingTable, guard: Guard) -> tuple[Observed, Floats]:
+    """The sample less the accounts that came again, then the batch; and the items' totals that both lack."""
+    batch, sample = table.observed, replace(guard.sample, n_items=table.observed.n_items)
     place, unchanged = guard.recognise(table.users, batch)
-    sampled = np.where(place >= 0, baseline.own[place], -1)
-    own = np.where(unchanged, sampled, former(sampled))
-
-    habits = replace(baseline.habits, band=np.r_[baseline.habits.band, np.zeros(n_new, np.intp)])
-    evidence, by_band, by_reach = measure_accounts(columns, guard.reference, habits, own)
-    scores = baseline.norms.standardise(evidence, batch.sizes)
-    profiles = Profiles(
-        columns, guard.reference, baseline.norms, habits, own, evidence, scores, by_band, by_reach
-    )
-
-    # An account that the guard already counted must not count twice.
-    again = batch.take(np.flatnonzero(unchanged & baseline.counted[place]))
-    earlier = padded(baseline.counts, n_new) - count_grades(again.item, again.value, batch.n_items)
-    totals = padded(guard.totals.T, n_new).T - np.stack([again.popularity, again.item_sums(again.value)])
-    return Scene(
-        profiles, baseline.calibration, np.ones(batch.n_users, bool), tally(columns), earlier, totals
-    )
+    kept = sample.take(np.setdiff1d(np.arange(sample.n_users), guard.own[place[place >= 0]]))
+    # Ratings with times beside ratings without would all look like one burst.
+    time = None if kept.time is None or batch.time is None else np.r_[kept.time, batch.time]
+    cells = np.r_[kept.item, batch.item], np.r_[kept.value, batch.value], time
+    unseen = np.pad(guard.totals, ((0, 0), (0, batch.n_items - len(guard.items))))
+    unseen -= sample.take(guard.own[guard.counted & (guard.own >= 0)]).item_totals
+    unseen -= batch.take(
+        np.flatnonzero(unchanged & guard.counted[place] & (guard.own[place] < 0))
+    ).item_totals
+    return Observed(starts_of(np.r_[kept.sizes, batch.sizes]), *cells, batch.n_items), unseen
 
 
 def _on_items_of(guard: Guard, table: RatingTable) -> RatingTable:

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from shilling_guard.core.arrays import Floats, Ints
-from shilling_guard.results.cleaning import plan_edits
 from shilling_guard.results.result import Result
 from shilling_guard.tables.loading import load_table
 from shilling_guard.tables.messages import counted
@@ -42,7 +41,7 @@ def ratings_of(data: Any, columns: Columns | None) -> Ratings:
     if isinstance(data, Result):
         found = data._findings
         table = found.table
-        edits = plan_edits(table, flagged=found.flagged, anomalous=found.anomalous, expected=found.expected)
+        edits = found.edits()
         cells, ratings = np.flatnonzero(edits.kept), edits.ratings
     else:
         table = load_table(data, columns=columns)

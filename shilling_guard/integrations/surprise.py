@@ -28,10 +28,10 @@ __all__ = ["Guarded", "LowRank"]
 class _Detecting(AlgoBase):
     """An algorithm whose `fit` begins with detection."""
 
-    def __init__(self, fdr: float, seed: int, threads: int | None) -> None:
+    def __init__(self, fdr: float, seed: int, threads: int | None, noise: float) -> None:
         super().__init__()
-        check_options(fdr, seed, threads)
-        self.fdr, self.seed, self.threads = fdr, seed, threads
+        check_options(fdr, seed, threads, noise)
+        self.fdr, self.seed, self.threads, self.noise = fdr, seed, threads, noise
 
     def __getattr__(self, name: str) -> Any:
         if name in ("algo_", "result_", "trainset") and "result_" not in vars(self):
@@ -47,7 +47,8 @@ class _Detecting(AlgoBase):
                 f"fit got a {type(trainset).__name__}. Give a Surprise trainset, such as "
                 "data.build_full_trainset()."
             )
-        return examine(load_table(trainset), fdr=self.fdr, seed=self.seed, threads=self.threads)
+        options = check_options(self.fdr, self.seed, self.threads, self.noise)
+        return examine(load_table(trainset), options, threads=self.threads)
 
 
 class Guarded(_Detecting):
@@ -63,7 +64,7 @@ class Guarded(_Detecting):
         drop: Raw ids of accounts that always go.
         fdr: As in `detect`.
         seed: Fixes the detection. The inner algorithm has its own `random_state`.
-        threads: As in `detect`.
+        threads, noise: As in `detect`.
 
     Attributes:
         result_: What `detect` found in the trainset.
@@ -82,8 +83,9 @@ class Guarded(_Detecting):
         fdr: float = DEFAULT_FDR,
         seed: int = 0,
         threads: int | None = None,
+        noise: float = 0.0,
     ) -> None:
-        super().__init__(fdr, seed, threads)
+        super().__init__(fdr, seed, threads, noise)
         if mode not in MODES:
             raise InputError(f"There is no cleaning mode {shown(mode)}. Use one of: {', '.join(MODES)}.")
         self.algo_class, self.algo_params, self.mode = algo_class, algo_params, mode
@@ -133,7 +135,7 @@ class Guarded(_Detecting):
 
 
 class LowRank(_Detecting):
-    """L as a recommender: a robust low-rank fit that leaves out the flagged accounts.
+    """L as a recommender: a low-rank fit that leaves out the flagged accounts.
 
     A flagged or unknown user gets what the average account would give. Options are those of `detect`.
 
@@ -141,8 +143,10 @@ class LowRank(_Detecting):
         result_: What `detect` found in the trainset.
     """
 
-    def __init__(self, *, fdr: float = DEFAULT_FDR, seed: int = 0, threads: int | None = None) -> None:
-        super().__init__(fdr, seed, threads)
+    def __init__(
+        self, *, fdr: float = DEFAULT_FDR, seed: int = 0, threads: int | None = None, noise: float = 0.0
+    ) -> None:
+        super().__init__(fdr, seed, threads, noise)
 
     def fit(self, trainset: Trainset) -> Self:
         found = self._examine(trainset)
@@ -158,7 +162,7 @@ class LowRank(_Detecting):
     def estimate(self, u: int | str, i: int | str) -> float:
         found, user = self._found, self._user_of.get(u)
         vector = unknown(ITEM_BIAS) if user is None else found.vectors[user]
-        unit = found.taste.predict(vector[None], np.array([self._item_of.get(i, -1)]))
+        unit = found.taste.model.predict(vector[None], np.array([self._item_of.get(i, -1)]))
         return float(found.table.scale.from_unit(unit)[0])
 
 

@@ -57,25 +57,27 @@ class Remainder:
 
 def describe_campaigns(findings: Findings, names: ItemNames, rows: Rows) -> tuple[list[Campaign], Remainder]:
     """The largest campaigns in full, those with flagged accounts first."""
-    verdict, aims = findings.verdict, findings.verdict.aims
-    numbers = np.setdiff1d(np.union1d(verdict.campaign, aims.campaign), [0])
+    verdict, targets = findings.verdict, findings.verdict.targets
+    numbers = np.setdiff1d(np.union1d(verdict.campaign, targets.campaign), [0])
     size = int(numbers.max(initial=0)) + 1
     members = np.bincount(verdict.campaign, minlength=size)
     flagged = np.bincount(verdict.campaign[verdict.flagged], minlength=size)
     chosen = numbers[np.lexsort((-members[numbers], -flagged[numbers]))][:_MOST_CAMPAIGNS]
     chosen = chosen[np.lexsort((chosen, flagged[chosen] == 0))]
-    aim_rows = {int(number): np.flatnonzero(aims.campaign == number) for number in chosen}
-    cells = _cells_of(findings, [aims.item[row] for own in aim_rows.values() for row in own[:_MOST_CHARTED]])
+    target_rows = {int(number): np.flatnonzero(targets.campaign == number) for number in chosen}
+    cells = _cells_of(
+        findings, [targets.item[row] for own in target_rows.values() for row in own[:_MOST_CHARTED]]
+    )
     yardstick, campaigns = Yardstick(findings), []
-    for number, own in aim_rows.items():
+    for number, own in target_rows.items():
         users = np.flatnonzero(verdict.campaign == number)
         campaign = Campaign(
             number=number,
             flagged=int(flagged[number]),
             misused=int(members[number] - flagged[number]),
-            pushed=int(aims.push[own].sum()),
-            nuked=int((~aims.push[own]).sum()),
-            charted=[_target(findings, names, row, cells[aims.item[row]]) for row in own[:_MOST_CHARTED]],
+            pushed=int(targets.push[own].sum()),
+            nuked=int((~targets.push[own]).sum()),
+            charted=[_target(findings, names, row, cells[targets.item[row]]) for row in own[:_MOST_CHARTED]],
             contrasts=yardstick.contrasts(users[verdict.flagged[users]] if flagged[number] else users),
             targets=rows.targets(own),
             accounts=rows.accounts(users),
@@ -84,7 +86,7 @@ def describe_campaigns(findings: Findings, names: ItemNames, rows: Rows) -> tupl
     left_out = ((verdict.campaign > 0) | verdict.flagged) & ~np.isin(verdict.campaign, chosen)
     return campaigns, Remainder(
         len(numbers) - len(chosen),
-        rows.targets(np.flatnonzero(~np.isin(aims.campaign, chosen)), numbered=True),
+        rows.targets(np.flatnonzero(~np.isin(targets.campaign, chosen)), numbered=True),
         rows.accounts(np.flatnonzero(left_out), numbered=True),
     )
 
@@ -100,19 +102,19 @@ def _cells_of(findings: Findings, items: list[int]) -> dict[int, Ints]:
 
 
 def _target(findings: Findings, names: ItemNames, row: int, cells: Ints) -> Target:
-    table, aims = findings.table, findings.verdict.aims
-    item, scale, times = table.items[aims.item[row]], table.scale, table.observed.time
+    table, targets = findings.table, findings.verdict.targets
+    item, scale, times = table.items[targets.item[row]], table.scale, table.observed.time
     users = np.searchsorted(table.observed.starts, cells, side="right") - 1
-    theirs = findings.verdict.campaign[users] == aims.campaign[row]
+    theirs = findings.verdict.campaign[users] == targets.campaign[row]
     noun = "rating" if table.has_ratings else "interaction"
     return Target(
         item=plain(item),
         name=names.name(item),
-        push=bool(aims.push[row]),
+        push=bool(targets.push[row]),
         theirs=int(theirs.sum()),
         others=int((~theirs).sum()),
-        mean_with=mean_text(float(scale.from_unit(aims.mean_with[row])), scale),
-        mean_without=mean_text(float(scale.from_unit(aims.mean_without[row])), scale),
+        mean_with=mean_text(float(scale.from_unit(targets.mean_with[row])), scale),
+        mean_without=mean_text(float(scale.from_unit(targets.mean_without[row])), scale),
         values=by_value(table.ratings[cells], theirs, scale) if table.has_ratings else None,
         timeline=None if times is None else by_time(times[cells], theirs, noun),
         timing="" if times is None else _timing(times[cells[theirs]], noun),

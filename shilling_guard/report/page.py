@@ -38,7 +38,7 @@ def render_report(findings: Result | Findings, /, *, item_names: Mapping[Any, st
     names = ItemNames(item_names)
     rows = Rows(findings, names)
     campaigns, remainder = describe_campaigns(findings, names, rows)
-    anomalies = rows.anomalies()
+    anomalies, events = rows.anomalies(), rows.events()
     scores, cutoff = by_score(findings.verdict)
     render = partial(
         _template().render,
@@ -53,9 +53,10 @@ def render_report(findings: Result | Findings, /, *, item_names: Mapping[Any, st
         scores=scores,
         cutoff=cutoff,
         anomalies=anomalies,
+        events=events,
     )
     listings = [listing for campaign in campaigns for listing in (campaign.targets, campaign.accounts)]
-    listings += [remainder.targets, remainder.accounts, anomalies]
+    listings += [remainder.targets, remainder.accounts, anomalies, events]
     while (excess := len((page := render()).encode()) - _MOST_BYTES) > 0 and any(
         each.shown for each in listings
     ):

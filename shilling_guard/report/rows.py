@@ -6,13 +6,15 @@ import numpy as np
 import pandas as pd
 
 from shilling_guard.core.arrays import Floats, Ints
+from shilling_guard.detection.campaigns.events import Events
+from shilling_guard.detection.campaigns.verdict import Targets
 from shilling_guard.report.listings import MOST_ROWS, Column, Listing, count_texts
 from shilling_guard.report.words import ItemNames, day_texts, mean_text, plain, plain_all, score_texts
 from shilling_guard.results.findings import Findings
 from shilling_guard.results.result import Result
 
 _MOST_TARGETS = 5_000
-_MOST_ANOMALIES = 500
+_MOST_ANOMALIES = _MOST_EVENTS = 500
 _LONGEST_REASON = 400
 
 
@@ -34,7 +36,7 @@ class Rows:
             Column(
                 "Rated on" if self._found.table.has_ratings else "Chosen on",
                 "word",
-                day_texts(self._aim_times(users)),
+                day_texts(self._target_times(users)),
             ),
             Column("Reason", "prose", self._reasons(users)),
         ]
@@ -42,25 +44,35 @@ class Rows:
 
     def targets(self, rows: Ints, *, numbered: bool = False) -> Listing:
         """These rows of `Result.campaigns`."""
-        table, aims = self._found.table, self._result.campaigns.take(rows[:_MOST_TARGETS])
+        table, targets = self._found.table, self._result.campaigns.take(rows[:_MOST_TARGETS])
         columns = [
-            *self._item_columns(aims["item"]),
-            Column("Campaign", "number", _campaign_texts(aims["campaign"].to_numpy()) if numbered else ()),
-            Column("Accounts", "number", count_texts(aims["accounts"])),
+            *self._item_columns(targets["item"]),
+            Column("Campaign", "number", _campaign_texts(targets["campaign"].to_numpy()) if numbered else ()),
+            Column("Accounts", "number", count_texts(targets["accounts"])),
+            *_period_columns(self._found.verdict.targets, rows[:_MOST_TARGETS]),
         ]
         if table.has_ratings:
             columns += [
-                Column("Pushed", "word", np.where(aims["direction"] == "push", "up", "down").tolist()),
-                Column("Mean without", "number", self._means(aims["mean_without"])),
-                Column("Mean with", "number", self._means(aims["mean_with"])),
+                Column("Pushed", "word", np.where(targets["direction"] == "push", "up", "down").tolist()),
+                Column("Mean without", "number", self._means(targets["mean_without"])),
+                Column("Mean with", "number", self._means(targets["mean_with"])),
             ]
         return Listing("target", len(rows), columns, "campaigns.csv")
 
+    def events(self) -> Listing:
+        events, rated = self._result.events.head(_MOST_EVENTS), self._found.table.has_ratings
+        columns = [
+            *self._item_columns(events["item"]),
+            *_period_columns(self._found.verdict.events, np.arange(len(events))),
+            Column("Count", "number", count_texts(events["ratings"])),
+            Column("Mean then", "number", self._means(events["mean_during"]) if rated else ()),
+            Column("Mean otherwise", "number", self._means(events["mean_outside"]) if rated else ()),
+            Column("What happened", "prose", events["reason"].tolist()),
+        ]
+        return Listing("period", len(self._result.events), columns, "events.csv")
+
     def anomalies(self) -> Listing:
-        table, verdict = self._found.table, self._found.verdict
-        worst = self._result.anomalies.head(_MOST_ANOMALIES)
-        user, item = _places(table.users, worst["user"]), _places(table.items, worst["item"])
-        planted = np.isin(user.astype(np.int64) * len(table.items) + item, verdict.planted)
+        table, worst = self._found.table, self._result.anomalies.head(_MOST_ANOMALIES)
         columns = [
             Column("Account", "id", plain_all(worst["user"])),
             *self._item_columns(worst["item"]),
@@ -69,7 +81,7 @@ class Rows:
             ),
             Column("Expected", "number", self._means(worst["expected"]) if table.has_ratings else ()),
             Column("Oddness", "number", [f"{score:.1f}" for score in worst["score"]]),
-            Column("Campaign", "number", _campaign_texts(verdict.campaign[user] * planted)),
+            Column("Campaign", "number", _campaign_texts(worst["campaign"].to_numpy(int, na_value=0))),
         ]
         return Listing("rating", len(self._result.anomalies), columns, "anomalies.csv")
 
@@ -89,16 +101,23 @@ class Rows:
         """Each account's row in `Result.accounts`."""
         return np.argsort(_places(self._found.table.users, self._result.accounts["user"]))
 
-    def _aim_times(self, users: Ints) -> Floats:
+    def _target_times(self, users: Ints) -> Floats:
         """When each account rated the target that its reason names."""
         observed, verdict = self._found.table.observed, self._found.verdict
         times = np.full(len(users), np.nan)
-        if observed.time is not None and len(verdict.aims.item):
+        if observed.time is not None and len(verdict.targets.item):
             theirs = observed.take(users)
-            target = np.where(verdict.aim[users] >= 0, verdict.aims.item[verdict.aim[users]], -1)
+            target = np.where(verdict.target[users] >= 0, verdict.targets.item[verdict.target[users]], -1)
             hit = theirs.item == np.repeat(target, theirs.sizes)
             times[theirs.user[hit]] = np.asarray(theirs.time)[hit]
         return times
+
+
+def _period_columns(periods: Targets | Events, rows: Ints) -> list[Column]:
+    return [
+        Column("From", "word", day_texts(periods.start[rows])),
+        Column("To", "word", day_texts(periods.end[rows])),
+    ]
 
 
 def _places(known: pd.Index, ids: pd.Series) -> Ints:

@@ -8,6 +8,8 @@ import pandas as pd
 
 from shilling_guard.core.arrays import Bools, Floats, Ints
 from shilling_guard.core.errors import InputError
+from shilling_guard.detection.distrust import Distrust
+from shilling_guard.detection.ratings import looked_up
 from shilling_guard.tables.meaning.file_origin import FileOrigin
 from shilling_guard.tables.messages import listed, shown
 from shilling_guard.tables.table import RatingTable
@@ -23,14 +25,16 @@ class Edits:
     removed: Bools  # One a user.
     listed: pd.Index  # The accounts that the caller listed to drop.
     mode: str
+    planted: Ints  # The cells that a campaign planted in accounts that are not flagged, rising.
+    planted_by: Ints
 
 
 def plan_edits(
     table: RatingTable,
-    *,
-    flagged: Bools,
+    distrust: Distrust,
     anomalous: Bools,
     expected: Floats,
+    *,
     mode: str = "repair",
     round: bool | None = None,
     keep: Iterable[Hashable] = (),
@@ -38,25 +42,34 @@ def plan_edits(
 ) -> Edits:
     """Decide each cell's fate.
 
-    `flagged` is one a user. `anomalous` and `expected` (L, from 0 to 1) are one a cell. New values are
+    `anomalous` and `expected` (L, from 0 to 1) are one a cell. New values are
     rounded to the scale's steps if `round`, which by default holds in `repair` alone. Accounts in `keep`
     count as not flagged, and those in `drop` as flagged.
     """
     if mode not in MODES:
         raise InputError(f"There is no cleaning mode {shown(mode)}. Use one of: {', '.join(MODES)}.")
     to_keep, to_drop = check_lists(keep, drop)
-    removed = (flagged & ~among(table.users, to_keep)) | among(table.users, to_drop)
+    removed = (distrust.flagged & ~among(table.users, to_keep)) | among(table.users, to_drop)
     kept = ~removed[table.observed.user]
-    ratings = table.ratings
-    if mode == "drop":
-        kept &= ~anomalous
-    elif table.has_ratings:
-        cells = kept & np.isfinite(expected) & (anomalous if mode == "repair" else True)
-        values = table.scale.from_unit(np.clip(expected[cells], 0, 1))
-        ratings = ratings.copy()
-        rounding = mode == "repair" if round is None else round
-        ratings[cells] = table.scale.snap(values) if rounding else table.scale.clip(values)
-    return Edits(kept, ratings, removed, to_drop, mode)
+    ratings, scale, rounding = table.ratings, table.scale, mode == "repair" if round is None else round
+    planted = np.flatnonzero(anomalous)
+    rows = distrust.planted.rows(table.observed.only_cells(anomalous), np.arange(len(removed)))
+    planted, found = planted[rows >= 0], distrust.planted.where(rows[rows >= 0])
+    # A count or a like has no wrong value, and a value that may mean "unrated" is no rating at all.
+    fixed = (ratings == scale.doubtful) | (not table.has_ratings or (scale.counts and mode != "low-rank"))
+    kept &= ~(anomalous & (fixed | (mode == "drop")))
+    if mode != "drop":
+        cells, ratings = (
+            kept & ~fixed & np.isfinite(expected) & (anomalous | (mode == "low-rank")),
+            ratings.copy(),
+        )
+        values = scale.from_unit(np.clip(expected[cells], 0, 1))
+        ratings[cells] = scale.snap(values) if rounding else scale.clip(values)
+        # L leans towards the table's mean, and so may rounding. Either would leave some of the shift.
+        known = cells[planted] & ~np.isnan(found.honest) & (mode == "repair")
+        values, lean = scale.from_unit(found.honest[known]), (found.turn[known] - 0.5) * (scale.step or 0)
+        ratings[planted[known]] = scale.snap(values + lean) if rounding else scale.clip(values)
+    return Edits(kept, ratings, removed, to_drop, mode, planted, found.campaign)
 
 
 def check_lists(keep: Iterable[Hashable], drop: Iterable[Hashable]) -> tuple[pd.Index, pd.Index]:
@@ -106,10 +119,10 @@ def file_changes(table: RatingTable, edits: Edits) -> Changes:
     )
 
 
-def change_log(table: RatingTable, edits: Edits) -> pd.DataFrame:
-    """One row for each input row that goes or changes: line, user, item, action, reason, rating, new_rating.
+def change_log(table: RatingTable, edits: Edits, campaign: Ints) -> pd.DataFrame:
+    """One row for each input row that goes or changes. `campaign` is one a user.
 
-    `line` counts from 1: the line of a file, or the row of a frame.
+    The log's `line` counts from 1: the line of a file, or the row of a frame.
     """
     changes = file_changes(table, edits)
     cells = _in_row_order(table, ~edits.kept | (edits.ratings != table.ratings))
@@ -125,12 +138,18 @@ def change_log(table: RatingTable, edits: Edits) -> pd.DataFrame:
         "reason": pd.Categorical.from_codes(reason, reasons),
         "rating": table.ratings[cells] if table.has_ratings else np.nan,
         "new_rating": new,
+        "campaign": np.where(
+            edits.removed[user], campaign[user], looked_up(edits.planted, edits.planted_by, cells)
+        ),
     }
     unrated = _unrated_rows_to_drop(table, edits)
     is_listed = among(pd.Index(unrated["user"]), edits.listed)
     others = [
         table.merged.assign(reason=pd.Categorical(["repeated"] * len(table.merged), reasons)),
-        unrated.assign(reason=pd.Categorical.from_codes(2 + is_listed, reasons)),
+        unrated.assign(
+            reason=pd.Categorical.from_codes(2 + is_listed, reasons),
+            campaign=np.r_[campaign, 0][table.users.get_indexer(unrated["user"])],
+        ),
     ]
     log = pd.concat([pd.DataFrame(rated, index=table.rows[cells]), *filter(len, others)]).sort_index()
     rows = log.index.to_numpy()
@@ -138,7 +157,10 @@ def change_log(table: RatingTable, edits: Edits) -> pd.DataFrame:
     log["action"] = pd.Categorical.from_codes(
         log["new_rating"].notna().astype(np.int8), ["removed", "changed"]
     )
-    return log[["line", "user", "item", "action", "reason", "rating", "new_rating"]].reset_index(drop=True)
+    log["campaign"] = log["campaign"].where(log["campaign"] > 0).astype("Int64")
+    return log[["line", "user", "item", "action", "reason", "rating", "new_rating", "campaign"]].reset_index(
+        drop=True
+    )
 
 
 def _as_index(ids: Iterable[Hashable] | None) -> pd.Index:

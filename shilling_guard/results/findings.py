@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
-from shilling_guard.core.arrays import Bools, Floats
-from shilling_guard.core.low_rank import ItemModel
+from shilling_guard.core.arrays import Bools, Floats, Ints
 from shilling_guard.detection.campaigns.verdict import Verdict
-from shilling_guard.detection.pipeline import Baseline
-from shilling_guard.detection.taste.fitting import ANOMALOUS_DEVIATION
+from shilling_guard.detection.options import Options
+from shilling_guard.detection.taste.anomalies import ANOMALOUS_DEVIATION, Taste
+from shilling_guard.results.cleaning import Edits, plan_edits
 from shilling_guard.tables.table import RatingTable
 
 
@@ -15,14 +16,14 @@ from shilling_guard.tables.table import RatingTable
 class Findings:
     table: RatingTable
     verdict: Verdict
-    taste: ItemModel
+    taste: Taste
     vectors: Floats  # each account's side of L
     expected: Floats  # L in each cell, from 0 to 1
     anomaly_score: Floats  # one a cell
     judged: bool  # False for a table too small to judge
-    options: dict[str, float | int]
+    options: Options
     warnings: tuple[str, ...]
-    baseline: Baseline | None = None  # if one was learnt from this table
+    sample: Ints | None = None  # the accounts that stand for the table, if it was judged by itself
 
     @property
     def flagged(self) -> Bools:
@@ -31,3 +32,7 @@ class Findings:
     @cached_property
     def anomalous(self) -> Bools:
         return self.anomaly_score > ANOMALOUS_DEVIATION
+
+    def edits(self, **choices: Any) -> Edits:
+        """`choices` are those of `Result.clean`."""
+        return plan_edits(self.table, self.verdict.distrust, self.anomalous, self.expected, **choices)

@@ -1,11 +1,16 @@
 """A verdict as the tables that users read, with their own ids."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
+from shilling_guard.core.arrays import Bools, Floats
 from shilling_guard.detection.campaigns.verdict import Verdict
-from shilling_guard.results.reasons import reasons
+from shilling_guard.results.reasons import event_reasons, reasons
 from shilling_guard.tables.scale import Scale
+
+_YEAR_9999 = 2.5e11
 
 
 def accounts_frame(
@@ -25,14 +30,44 @@ def accounts_frame(
 
 
 def campaigns_frame(verdict: Verdict, items: pd.Index, scale: Scale) -> pd.DataFrame:
-    aims = verdict.aims
+    targets = verdict.targets
     return pd.DataFrame(
         {
-            "campaign": aims.campaign.astype(np.int64),
-            "item": items.take(aims.item),
-            "direction": pd.Index(["nuke", "push"]).take(aims.push.astype(np.intp)),
-            "accounts": aims.accounts.astype(np.int64),
-            "mean_with": scale.from_unit(aims.mean_with),
-            "mean_without": scale.from_unit(aims.mean_without),
+            "campaign": targets.campaign.astype(np.int64),
+            "item": items.take(targets.item),
+            "direction": _directions(targets.push),
+            "accounts": targets.accounts.astype(np.int64),
+            "mean_with": scale.from_unit(targets.mean_with),
+            "mean_without": scale.from_unit(targets.mean_without),
+            **_period(targets.start, targets.end),
         }
     )
+
+
+def events_frame(verdict: Verdict, items: pd.Index, scale: Scale) -> pd.DataFrame:
+    events = verdict.events
+    return pd.DataFrame(
+        {
+            "item": items.take(events.item),
+            "direction": _directions(events.push),
+            **_period(events.start, events.end),
+            "ratings": events.ratings.astype(np.int64),
+            "mean_during": scale.from_unit(events.mean_during),
+            "mean_outside": scale.from_unit(events.mean_outside),
+            "reason": pd.Index(event_reasons(events), dtype=str),
+        }
+    )
+
+
+def _directions(push: Bools) -> pd.Index:
+    return pd.Index(["nuke", "push"]).take(push.astype(np.intp))
+
+
+def _period(start: Floats, end: Floats) -> dict[str, Any]:
+    """In UTC, widened to whole seconds."""
+    seconds = {"start": np.floor(start), "end": np.ceil(end)}
+    return {
+        name: np.where(np.abs(time) < _YEAR_9999, time, np.nan).astype("timedelta64[s]")
+        + np.datetime64(0, "s")
+        for name, time in seconds.items()
+    }

@@ -5,6 +5,7 @@ import pandas as pd
 
 from shilling_guard.core.arrays import Ints
 from shilling_guard.detection.accounts.evidence import KINDS
+from shilling_guard.detection.campaigns.events import Events
 from shilling_guard.detection.campaigns.verdict import Verdict
 from shilling_guard.detection.grades import N_GRADES
 
@@ -24,11 +25,11 @@ def reasons(verdict: Verdict, items: pd.Index, *, has_ratings: bool, judged: boo
     if not judged:
         return pd.Index(["the table is too small to judge"] * len(verdict.score))
     members = np.bincount(verdict.campaign)
-    at_end = (verdict.aim_grade == 0) | (verdict.aim_grade == N_GRADES - 1)
+    at_end = (verdict.target_grade == 0) | (verdict.target_grade == N_GRADES - 1)
     # The count in a reason takes in milder ratings too, so "top" is said only if all of them were.
-    all_at_end = np.bincount(verdict.aim + 1, ~at_end, len(verdict.aims.item) + 1)[1:] == 0
+    all_at_end = np.bincount(verdict.target + 1, ~at_end, len(verdict.targets.item) + 1)[1:] == 0
 
-    def sentence(campaign: int, aim: int, flagged: int, trait: int) -> str:
+    def sentence(campaign: int, target: int, flagged: int, trait: int) -> str:
         if campaign == 0:
             return "no sign of a campaign"
         said = (
@@ -36,27 +37,44 @@ def reasons(verdict: Verdict, items: pd.Index, *, has_ratings: bool, judged: boo
             if trait != _NO_TRAIT
             else "its profile is more like theirs than like other accounts'"
         )
-        if aim < 0:
+        if target < 0:
             others = f"the other {members[campaign] - 1:,} accounts of campaign {campaign}"
             return f"closely resembles {others}; {said}"
-        item, push = items[verdict.aims.item[aim]], verdict.aims.push[aim]
-        rating = (("a low", "a high"), ("the bottom", "the top"))[int(all_at_end[aim])][int(push)]
+        item, push = items[verdict.targets.item[target]], verdict.targets.push[target]
+        rating = (("a low", "a high"), ("the bottom", "the top"))[int(all_at_end[target])][int(push)]
         act = f"gave item {item} {rating} rating" if has_ratings else f"chose item {item}"
-        opening = f"one of {verdict.aims.accounts[aim]:,} accounts that {act}"
+        opening = f"one of {verdict.targets.accounts[target]:,} accounts that {act}"
         if flagged:
             return f"{opening}; {said}"
-        return (
-            f"{opening}; the account looks real and may have been misused, so only that rating is set aside"
-        )
+        return f"{opening}; the account may be a real one, so only that rating is set aside"
 
     trait = np.where(verdict.flagged, _traits(verdict, has_ratings), _NO_TRAIT)
-    shape = (len(members), len(verdict.aims.item) + 1, 2, _NO_TRAIT + 1)
+    shape = (len(members), len(verdict.targets.item) + 1, 2, _NO_TRAIT + 1)
     cases, case_of = np.unique(
-        np.ravel_multi_index((verdict.campaign, verdict.aim + 1, verdict.flagged, trait), shape),
+        np.ravel_multi_index((verdict.campaign, verdict.target + 1, verdict.flagged, trait), shape),
         return_inverse=True,
     )
     texts = [sentence(c, a - 1, f, t) for c, a, f, t in zip(*np.unravel_index(cases, shape), strict=True)]
     return pd.Index(texts).take(case_of)
+
+
+def event_reasons(events: Events) -> list[str]:
+    def sentence(push: bool, ratings: int, expected: float, rush: bool, swing: bool) -> str:
+        usual = f"about {expected:,.0f}" if expected >= 0.5 else "next to none"
+        volume = f"{ratings:,} ratings where {usual} would be usual"
+        values = (
+            f"they are {'higher' if push else 'lower'} than at other times"
+            if swing
+            else "their values are not out of line"
+        )
+        return (
+            f"{volume}; {values}"
+            if rush
+            else f"ratings turned {'higher' if push else 'lower'}, with no clear rise in their number"
+        )
+
+    fields = events.push, events.ratings, events.expected, events.rush, events.swing
+    return [sentence(*event) for event in zip(*(field.tolist() for field in fields), strict=True)]
 
 
 def _traits(verdict: Verdict, has_ratings: bool) -> Ints:

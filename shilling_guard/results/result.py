@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 from shilling_guard.core.arrays import Floats, Ints
 from shilling_guard.core.errors import InputError
 from shilling_guard.core.low_rank import ITEM_BIAS, unknown
-from shilling_guard.results.cleaning import cleaned_frame, plan_edits
+from shilling_guard.results.cleaning import cleaned_frame
 from shilling_guard.results.findings import Findings
-from shilling_guard.results.frames import accounts_frame, campaigns_frame
+from shilling_guard.results.frames import accounts_frame, campaigns_frame, events_frame
 from shilling_guard.tables.messages import counted, printable
 
 _TARGETS_SHOWN = 5
@@ -36,15 +36,24 @@ class Result:
 
     @cached_property
     def campaigns(self) -> pd.DataFrame:
-        """One row a target: campaign, item, direction, accounts, mean_with, mean_without."""
+        """One row a target: campaign, item, direction, accounts, mean_with, mean_without, start, end."""
         return campaigns_frame(self._findings.verdict, self._findings.table.items, self._findings.table.scale)
 
     @cached_property
+    def events(self) -> pd.DataFrame:
+        """One row an unusual period on an item. It is held against nobody, and cleaning leaves it alone."""
+        return events_frame(self._findings.verdict, self._findings.table.items, self._findings.table.scale)
+
+    @cached_property
     def anomalies(self) -> pd.DataFrame:
-        """The kept accounts' anomalous ratings, the worst first: user, item, rating, expected, score."""
+        """The kept accounts' planted ratings and lone anomalies, the worst first."""
         found, table = self._findings, self._findings.table
         cells = np.flatnonzero(found.anomalous)
-        cells = cells[np.argsort(-found.anomaly_score[cells], kind="stable")]
+        rows = found.verdict.planted.rows(
+            table.observed.only_cells(found.anomalous), np.arange(len(table.users))
+        )
+        order = np.argsort(-found.anomaly_score[cells], kind="stable")
+        cells, campaign = cells[order], np.r_[found.verdict.planted.campaign, 0][rows[order]].astype(np.int64)
         return pd.DataFrame(
             {
                 "user": table.users.take(np.searchsorted(table.observed.starts, cells, side="right") - 1),
@@ -52,6 +61,7 @@ class Result:
                 "rating": table.ratings[cells],
                 "expected": table.scale.from_unit(found.expected[cells]),
                 "score": found.anomaly_score[cells].astype(np.float64),
+                "campaign": pd.arrays.IntegerArray(campaign, campaign == 0),
             }
         )
 
@@ -69,7 +79,7 @@ class Result:
             )
         user, item = np.broadcast_arrays(user, item)
         vectors = np.where(user[:, None] >= 0, found.vectors[user], unknown(ITEM_BIAS))
-        return table.scale.from_unit(found.taste.predict(vectors, item))
+        return table.scale.from_unit(found.taste.model.predict(vectors, item))
 
     def clean(
         self,
@@ -86,17 +96,7 @@ class Result:
         `keep` always stay, and those in `drop` always go.
         """
         found = self._findings
-        edits = plan_edits(
-            found.table,
-            flagged=found.flagged,
-            anomalous=found.anomalous,
-            expected=found.expected,
-            mode=mode,
-            round=round,
-            keep=keep,
-            drop=drop,
-        )
-        return cleaned_frame(found.table, edits)
+        return cleaned_frame(found.table, found.edits(mode=mode, round=round, keep=keep, drop=drop))
 
     def summary(self) -> dict[str, Any]:
         """The run in a few numbers, ready for JSON."""
@@ -111,13 +111,15 @@ class Result:
             "ratings": len(found.expected),
             "flagged": int(verdict.flagged.sum()),
             "misused": int(np.count_nonzero(verdict.campaign[~verdict.flagged])),
-            "campaigns": int(verdict.campaign.max()),
-            "targets": len(verdict.aims.item),
+            "campaigns": len(np.union1d(0, np.r_[verdict.campaign, verdict.targets.campaign])) - 1,
+            "targets": len(verdict.targets.item),
             "anomalies": int(found.anomalous.sum()),
             "cutoff": verdict.cutoff,
-            "options": dict(found.options),
+            "options": found.options._asdict(),
             "reading": found.table.reading.as_dict(),
             "warnings": list(found.warnings),
+            "planted": len(verdict.planted.key),
+            "events": len(verdict.events.item),
         }
 
     def __repr__(self) -> str:
@@ -139,7 +141,9 @@ class Result:
         if facts["verdict"] == "no attack":
             return f"No attack found among {accounts}."
         scope = f"{counted(facts['campaigns'], 'campaign')} on {counted(facts['targets'], 'target')}"
-        misused = f" Ratings by {counted(facts['misused'], 'real-looking account')} are set aside."
+        planted, owners = counted(facts["planted"], "planted rating"), counted(facts["misused"], "account")
+        verb = "is" if facts["planted"] == 1 else "are"
+        misused = f" {planted} by {owners} that may be real {verb} set aside."
         if not facts["flagged"]:
             return f"Coordinated ratings found: {scope}. No account is flagged.{misused}"
         flagged = f"{facts['flagged']:,} of {accounts} flagged."
@@ -147,15 +151,22 @@ class Result:
 
     def _target_lines(self) -> list[str]:
         lines = []
-        for aim in self.campaigns.head(_TARGETS_SHOWN).itertuples():
+        for target in self.campaigns.head(_TARGETS_SHOWN).itertuples():
             without = (
-                "nobody else rated it" if np.isnan(aim.mean_without) else f"{aim.mean_without:.2f} without"
+                "nobody else rated it"
+                if np.isnan(target.mean_without)
+                else f"{target.mean_without:.2f} without"
             )
             means = (
-                f": mean {aim.mean_with:.2f} with them, {without}" if self._findings.table.has_ratings else ""
+                f": mean {target.mean_with:.2f} with them, {without}"
+                if self._findings.table.has_ratings
+                else ""
             )
-            act = f"{counted(aim.accounts, 'account')} {aim.direction} item {printable(str(aim.item))}"
-            lines.append(f"  Campaign {aim.campaign}: {act}{means}.")
+            act = (
+                f"{counted(target.accounts, 'account')} {target.direction} item {printable(str(target.item))}"
+            )
+            when = "" if pd.isna(target.start) else f", {target.start:%Y-%m-%d} to {target.end:%Y-%m-%d}"
+            lines.append(f"  Campaign {target.campaign}: {act}{when}{means}.")
         if (more := len(self.campaigns) - _TARGETS_SHOWN) > 0:
             lines.append(f"  And {counted(more, 'more target')}.")
         return lines
@@ -163,8 +174,10 @@ class Result:
     def _anomaly_line(self) -> str:
         if not (self._findings.judged and self._findings.table.has_ratings):
             return ""
-        count = int(self._findings.anomalous.sum())
-        return f"{count:,} of {counted(len(self._findings.expected), 'rating')} stand out as anomalous."
+        facts = self.summary()
+        lone = f"{facts['anomalies'] - facts['planted']:,} of {counted(facts['ratings'], 'rating')}"
+        events = f" {counted(facts['events'], 'unusual period')} to look at: see events."
+        return f"{lone} stand out as lone anomalies.{events if facts['events'] else ''}"
 
 
 def _positions(known: pd.Index, ids: Any, role: str) -> Ints:

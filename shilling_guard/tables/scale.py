@@ -1,6 +1,6 @@
 """The range and the steps of a table's ratings."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,9 @@ from numpy.typing import ArrayLike
 from shilling_guard.core.arrays import Floats
 from shilling_guard.core.errors import InputError
 
+_LEAST_LIKING = (
+    0.7  # Counts lie from here to 1, by their logarithm: even one play is for the item, not against.
+)
 _MOST_STEPS = 100  # A finer grid than a percentage is a real-valued scale written with few digits.
 
 
@@ -19,17 +22,36 @@ class Scale:
     low: float
     high: float
     step: float | None = None
+    counts: bool = False  # Plays, hours and the like, which are weights and not opinions.
+    doubtful: float | None = field(default=None, compare=False)  # A lowest value that may mean "not rated".
 
     def to_unit(self, values: ArrayLike) -> Floats:
         """Map ratings to 0..1. On a scale of one value, every rating is 1."""
         values = np.asarray(values, dtype=np.float64)
         if self.high == self.low:
             return np.ones_like(values)
+        if self.counts:
+            return _LEAST_LIKING + (1 - _LEAST_LIKING) * np.log1p(values / self._unit) / np.log1p(
+                self.high / self._unit
+            )
         return (values - self.low) / (self.high - self.low)
 
     def from_unit(self, values: ArrayLike) -> Floats:
         """Map 0..1 to ratings."""
-        return self.low + np.asarray(values, dtype=np.float64) * (self.high - self.low)
+        values = np.asarray(values, dtype=np.float64)
+        if self.counts:
+            share = (values - _LEAST_LIKING) / (1 - _LEAST_LIKING)
+            return self.clip(self._unit * np.expm1(share * np.log1p(self.high / self._unit)))
+        return self.low + values * (self.high - self.low)
+
+    @property
+    def _unit(self) -> float:
+        return min(self.low or 1, self.high / 10)
+
+    @property
+    def repairable(self) -> float:
+        """The lowest value, from 0 to 1, that can be a wrong one."""
+        return np.inf if self.counts or self.low == self.high else 0 if self.doubtful is None else 1e-6
 
     def clip(self, values: ArrayLike) -> Floats:
         return np.clip(np.asarray(values, dtype=np.float64), self.low, self.high)
@@ -46,7 +68,7 @@ class Scale:
 
     def describe(self) -> str:
         steps = "" if self.step is None else f" in steps of {self.step:g}"
-        return f"{self.low:g} to {self.high:g}{steps}"
+        return f"{self.low:g} to {self.high:g}{', read as counts' if self.counts else steps}"
 
 
 def stated_scale(scale: "Scale | tuple[float, ...]") -> Scale:
@@ -54,9 +76,10 @@ def stated_scale(scale: "Scale | tuple[float, ...]") -> Scale:
     if isinstance(scale, Scale):
         return scale
     try:
-        stated = Scale(*map(float, scale))
+        low, high, *step = map(float, scale)
+        stated = Scale(low, high, step[0] if step else None)
         span = stated.high - stated.low
-        usable = 0 < span < np.inf and (stated.step is None or 0 < stated.step <= span)
+        usable = len(step) < 2 and 0 < span < np.inf and (stated.step is None or 0 < stated.step <= span)
     except (TypeError, ValueError):
         usable = False
     if not usable or isinstance(scale, str):
@@ -69,7 +92,7 @@ def stated_scale(scale: "Scale | tuple[float, ...]") -> Scale:
 
 def find_scale(ratings: Floats, stated: Scale | None = None) -> Scale:
     """The scale of these ratings. What `stated` leaves open comes from them."""
-    if stated is not None and stated.step is not None:
+    if stated is not None and (stated.step is not None or stated.counts):
         return stated
     levels = pd.unique(ratings)
     low, high = (stated.low, stated.high) if stated else (float(levels.min()), float(levels.max()))

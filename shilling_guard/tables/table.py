@@ -56,7 +56,8 @@ class Reading:
         return printable("; ".join(filter(None, parts)) + ".")
 
     def as_dict(self) -> dict[str, Any]:
-        return asdict(self) | {"warnings": list(self.warnings)}
+        scale = self.scale and {name: getattr(self.scale, name) for name in ("low", "high", "step")}
+        return asdict(self) | {"scale": scale, "warnings": list(self.warnings)}
 
 
 @dataclass(frozen=True, eq=False)

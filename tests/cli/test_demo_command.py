@@ -1,5 +1,6 @@
 import re
 
+import numpy as np
 from typer.testing import CliRunner
 
 from shilling_guard.cli.app import app
@@ -15,9 +16,14 @@ def test_the_demo_names_the_attack_and_undoes_it():
     )
     assert caught >= 0.9 * attackers
     assert accused <= 3
-    before, attacked, guarded = (float(line.split()[-2]) for line in run.stdout.splitlines()[-3:])
+    classic, broker = np.array(re.findall(r"(\d\.\d\d) +[\d.]+%", run.stdout), float).reshape(2, 3)
+    before, attacked, guarded = classic
     assert attacked - before > 0.5
     assert abs(guarded - before) < 0.2 * (attacked - before)
+    named, bought = map(int, re.search(r"(\d+) of (\d+) films named", run.stdout).groups())
+    assert named >= 0.9 * bought
+    assert re.search(r"; 0\s+accounts\s+flagged", run.stdout)
+    assert abs(broker[2] - broker[0]) < 0.5 * (broker[1] - broker[0])
 
 
 def test_the_demo_needs_an_attack_with_one_target():

@@ -1,5 +1,7 @@
 """Each compiled kernel of the sparse path against a plain version on dense arrays."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.optimize import minimize
@@ -126,6 +128,7 @@ def plain_posterior(moments, means, values, weights, prior, noise, fixed):
 def test_a_round_of_the_low_rank_fit_matches_plain_linear_algebra(seed):
     matrix, _ = random_matrix(seed)
     model = first_model(matrix, np.random.default_rng(seed).normal(size=(matrix.n_items, 10)))
+    model = replace(model, anomaly_share=0.02)
     model = model.updated(model.statistics(matrix))
     value = (matrix.value.astype(float) - model.mean) / model.spread
     fast, weight, accounts = model.fit_accounts(matrix), np.ones(len(value)), []

@@ -1,6 +1,5 @@
 """Attacks are found, and real people are left alone."""
 
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,9 +9,10 @@ from sklearn.metrics import f1_score, roc_auc_score
 
 import shilling_guard as sg
 from shilling_guard.detection.accounts.evidence import UNANIMITY
-from shilling_guard.detection.campaigns.crowds import ring
+from shilling_guard.detection.accounts.profiles import weigh_accounts
+from shilling_guard.detection.campaigns.rings import find_ring
 from shilling_guard.detection.columns import LocalColumns
-from shilling_guard.detection.pipeline import find_groups
+from shilling_guard.detection.grades import count_grades
 from shilling_guard.evaluation import inject
 from shilling_guard.evaluation.synthetic import generate
 from shilling_guard.report import render_report
@@ -108,10 +108,11 @@ def test_a_nearly_full_table_is_judged_by_values(f1):
 
 
 def test_living_next_to_a_ring_is_no_offence():
-    scene = find_groups(LocalColumns(load_table(full_table(27)).observed), fdr=0.05, seed=0)[1]
-    evidence = scene.profiles.evidence.copy()
-    evidence[:, UNANIMITY] = 10  # as if every account's nearest neighbours were attackers
-    assert ring(replace(scene.profiles, evidence=evidence), scene.counts, scene.free) is None
+    observed = load_table(full_table(27)).observed
+    columns, counts = LocalColumns(observed), count_grades(observed.item, observed.value, observed.n_items)
+    profiles = weigh_accounts(columns, np.arange(observed.n_users), np.random.default_rng(0))
+    profiles.evidence[:, UNANIMITY] = 10  # as if every account's nearest neighbours were attackers
+    assert find_ring(profiles, columns, counts) == []
 
 
 def test_a_ring_that_never_criticises_is_found(f1):

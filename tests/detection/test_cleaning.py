@@ -3,6 +3,8 @@ import pandas as pd
 import pytest
 
 from shilling_guard import InputError
+from shilling_guard.detection.campaigns.verdict import no_verdict
+from shilling_guard.detection.distrust import Distrust
 from shilling_guard.results.cleaning import change_log, cleaned_frame, plan_edits
 from shilling_guard.tables.loading import load_table
 
@@ -21,9 +23,8 @@ def plan(frame=FRAME, **options):
     """User 9 is flagged, the first row is anomalous, and 2.6 is expected everywhere."""
     table = load_table(frame)
     expected = np.full(len(table.rows), 0.4)
-    return table, plan_edits(
-        table, flagged=table.users == 9, anomalous=table.rows == 0, expected=expected, **options
-    )
+    distrust = Distrust(table.users == 9, no_verdict(table.observed.sizes).planted)
+    return table, plan_edits(table, distrust, table.rows == 0, expected, **options)
 
 
 def cleaned(frame=FRAME, **options):
@@ -55,9 +56,9 @@ def test_options(options, stars):
     assert cleaned(**options)["stars"].tolist() == pytest.approx(stars)
 
 
-def test_a_table_of_likes_only_loses_accounts():
+def test_a_table_of_likes_loses_accounts_and_planted_rows_and_gains_no_values():
     likes = FRAME[["userId", "movieId"]][:4]
-    pd.testing.assert_frame_equal(cleaned(likes, mode="low-rank"), likes.drop(60))
+    pd.testing.assert_frame_equal(cleaned(likes, mode="low-rank"), likes.drop([70, 60]))
 
 
 def test_a_file_comes_back_with_its_own_columns(tmp_path):
@@ -72,7 +73,9 @@ def test_a_file_comes_back_with_its_own_columns(tmp_path):
 
 
 def test_the_log_has_every_change():
-    log = change_log(*plan(drop=[1]))
+    table, edits = plan(drop=[1])
+    log = change_log(table, edits, 4 * (table.users == 9))
+    assert log.pop("campaign").fillna(0).tolist() == [0, 4, 0, 0, 0, 4]
     assert list(log.columns) == ["line", "user", "item", "action", "reason", "rating", "new_rating"]
     assert log.astype(object).where(log.notna(), None).to_numpy().tolist() == [
         [1, 3, "k", "changed", "anomalous", 5, 3],

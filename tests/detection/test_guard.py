@@ -148,9 +148,9 @@ def test_a_newer_file_says_so(saved, tmp_path):
         saved,
         tmp_path / "new.guard",
         "manifest.json",
-        lambda data: json.dumps(json.loads(data) | {"version": 2}),
+        lambda data: json.dumps(json.loads(data) | {"version": 3}),
     )
-    with pytest.raises(sg.InputError, match=r"version 2.*Upgrade"):
+    with pytest.raises(sg.InputError, match=r"version 3.*Upgrade"):
         sg.ShillingGuard.load(path)
 
 
@@ -160,9 +160,9 @@ def test_a_newer_file_says_so(saved, tmp_path):
         ("manifest.json", lambda data: b"[]"),
         ("sample.item.npy", as_array(lambda array: array + 10**6)),
         ("sample.sizes.npy", as_array(lambda array: array + 1)),
-        ("choices.items.npy", as_array(lambda array: array[:-1])),
+        ("sample.time.npy", as_array(lambda array: array[:-1])),
         ("taste.moments.npy", as_array(lambda array: array * np.nan)),
-        ("baseline.own.npy", as_array(lambda array: array.astype(object))),
+        ("guard.own.npy", as_array(lambda array: array.astype(object))),
     ],
 )
 def test_a_file_that_does_not_hold_together_is_refused(saved, tmp_path, name, change):

@@ -23,8 +23,10 @@ def test_the_tables_have_their_columns(result, attack):
         "accounts",
         "mean_with",
         "mean_without",
+        "start",
+        "end",
     ]
-    assert list(result.anomalies) == ["user", "item", "rating", "expected", "score"]
+    assert list(result.anomalies) == ["user", "item", "rating", "expected", "score", "campaign"]
     assert sorted(result.accounts["user"]) == sorted(attack.ratings["user"].unique())
     assert result.accounts["score"].is_monotonic_decreasing
     assert result.accounts["campaign"].notna().equals(result.accounts["flagged"])
@@ -47,7 +49,8 @@ def test_a_campaign_states_the_true_means_and_a_reason_its_target(result, attack
     )
 
 
-def test_anomalies_are_ratings_of_kept_accounts_and_expect_l(result, attack):
+def test_anomalies_are_ratings_of_kept_accounts_and_expect_l(attack):
+    result = sg.detect(attack.ratings, noise=0.02)
     anomalies = result.anomalies
     assert len(anomalies.merge(attack.ratings)) == len(anomalies) > 0
     assert not anomalies["user"].isin(result.accounts.query("flagged")["user"]).any()
@@ -69,7 +72,7 @@ def test_flipped_ratings_land_in_s_and_hardly_move_l(movielens):
     ]
     assert errors[0] < 0.89
     assert errors[1] < errors[0] + 0.035
-    in_s = damaged.merge(after.anomalies, how="left")["score"].notna()
+    in_s = damaged.merge(sg.detect(damaged, noise=0.1).anomalies, how="left")["score"].notna()
     assert roc_auc_score(flipped, in_s) > 0.85
 
 

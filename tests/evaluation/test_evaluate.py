@@ -125,7 +125,7 @@ def test_the_benchs_predictions_are_surprises_own(monkeypatch):
 
     fitted, fit = [], SVD.fit
     monkeypatch.setattr(SVD, "fit", lambda self, trainset: fitted.append(self) or fit(self, trainset))
-    model = Bench(TABLE, 0).before
+    model = Bench(TABLE, 0).before[""]
     for user, item in [(0, 0), (5, 90), (100, 7)]:
         svd = fitted[0]
         expected = svd.trainset.global_mean + svd.bu[user] + svd.bi[item] + svd.pu[user] @ svd.qi[item]

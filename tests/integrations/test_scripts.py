@@ -32,14 +32,13 @@ def test_flag_accounts(run, fakes, tmp_path):
     assert "<h1>Attack found</h1>" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
 
 
-def test_the_surprise_benchmark_prints_its_four_figures(run, ratings, fakes, tmp_path):
-    ratings[~ratings["user"].isin(fakes)].to_csv(tmp_path / "genuine.csv", index=False)
-    printed = run("benchmarks/surprise_figures.py", "genuine.csv", "--seeds", 1, "--quick")
-    removed, rise, undone, rmse = map(float, re.findall(r": ([-+\d.]+)%? \(bar", printed))
-    assert 50 < removed <= 100
-    assert abs(rise) < 0.02
-    assert undone > 0
-    assert 0.3 < rmse < ratings["rating"].std()
+def test_the_cleaning_benchmark_prints_its_figures(run, monkeypatch, tmp_path):
+    monkeypatch.syspath_prepend(ROOT / "benchmarks")
+    options = "--only", "predictor", "--tables", "movielens-2016", "--seeds", 1
+    printed = run("benchmarks/cleaning.py", tmp_path, *options)
+    svd, baseline, low_rank, bias = map(float, re.findall(r"-?\d\.\d{4}", printed))
+    assert 0.8 < low_rank < min(svd, baseline)
+    assert abs(bias) < 0.02
 
 
 def test_score_new_sign_ups(run):

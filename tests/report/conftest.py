@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from shilling_guard.detection.campaigns.verdict import Aims
+from shilling_guard.detection.campaigns.verdict import Targets
+from shilling_guard.detection.distrust import Planted
+from shilling_guard.detection.options import Options
 from shilling_guard.evaluation.synthetic import generate
 from shilling_guard.guard.detect import examine
 from shilling_guard.tables.loading import load_table
@@ -19,7 +21,7 @@ def genuine():
 
 @pytest.fixture(scope="package")
 def stage(genuine):
-    template = examine(load_table(genuine))
+    template = examine(load_table(genuine), Options())
 
     def stage(frame, *campaigns, **reading):
         """Each campaign is (user ids, target ids, whether they are flagged). All push."""
@@ -39,18 +41,21 @@ def stage(genuine):
                 cells = cells[starts[item] : starts[item + 1]]
                 theirs, value = campaign[observed.user[cells]] == number, observed.value[cells]
                 without = np.nan if theirs.all() else value[~theirs].mean()
-                aims.append((number, item, True, theirs.sum(), value.mean(), without))
+                aims.append((number, item, True, theirs.sum(), value.mean(), without, np.nan, np.nan))
                 planted[cells[theirs]] = not is_fake
+        keys = (observed.user.astype(np.int64) * observed.n_items + observed.item)[planted]
         evidence = rng.normal(size=(n_users, template.verdict.evidence.shape[1]))
         verdict = replace(
             template.verdict,
             score=score,
             flagged=flagged,
             campaign=campaign,
-            aim=aim,
-            aim_grade=np.full(n_users, 6),
-            aims=Aims(*map(np.array, zip(*aims, strict=True))) if aims else template.verdict.aims.where([]),
-            planted=(observed.user.astype(np.int64) * observed.n_items + observed.item)[planted],
+            target=aim,
+            target_grade=np.full(n_users, 6),
+            targets=Targets(*map(np.array, zip(*aims, strict=True)))
+            if aims
+            else template.verdict.targets.where([]),
+            planted=Planted(keys, campaign[observed.user[planted]], keys * 0.0, keys * 0.0),
             evidence=evidence,
             scores=evidence,
             sizes=observed.sizes,

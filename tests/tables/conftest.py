@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
 
+from shilling_guard.detection.campaigns.verdict import no_verdict
+from shilling_guard.detection.distrust import Distrust
 from shilling_guard.results.cleaning import file_changes, plan_edits
 from shilling_guard.tables.loading import load_table
 from shilling_guard.tables.options import ReadOptions
@@ -46,7 +48,7 @@ def rewrite():
         values = np.array([(repairs or {}).get(pair, np.nan) for pair in pairs])
         edits = plan_edits(
             table,
-            flagged=table.users.isin(list(drop)),
+            Distrust(table.users.isin(list(drop)), no_verdict(table.observed.sizes).planted),
             anomalous=~np.isnan(values),
             expected=table.scale.to_unit(values),
             mode=mode,

@@ -243,7 +243,7 @@ def test_sample_exports(read):
         SHARED / "inputs/expected.csv", dtype={"user": str, "item": str}, keep_default_na=False
     )
     paths = [
-        path for path in (SHARED / "inputs").iterdir() if not path.name.startswith(("bad", "ids", "READ"))
+        path for path in (SHARED / "inputs").glob("*.*") if not path.name.startswith(("bad", "ids", "READ"))
     ]
     assert len(paths) >= 13
     for path in paths:

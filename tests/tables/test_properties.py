@@ -69,7 +69,8 @@ def test_write_then_read_is_the_identity(suffix, rows, folder, read, rewrite):
     converted = rewrite(folder / "source.parquet", f"converted{suffix}")
     assert read(converted) == rows
     value = min(rating for *_, rating in rows)
-    assert read(rewrite(converted, repairs={rows[0][:2]: value})) == [(*rows[0][:2], value), *rows[1:]]
+    repaired = rewrite(converted, repairs={rows[0][:2]: value}, unrated=())
+    assert read(repaired) == [(*rows[0][:2], value), *rows[1:]]
 
 
 @thorough

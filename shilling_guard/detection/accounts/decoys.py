@@ -7,6 +7,7 @@ size: choices on a sparse table, values on a full one, and nothing for a profile
 import numpy as np
 
 from shilling_guard.core.arrays import Floats, Ints
+from shilling_guard.core.neighbours import Dictionary
 from shilling_guard.core.observed import Observed, starts_of
 
 FAMILIES = (
@@ -14,19 +15,27 @@ FAMILIES = (
     "bandwagon",  # the same, and top ratings for a few best-sellers
     "popular",  # items drawn from the most rated, or by popularity
     "copied",  # a real account's items
+    "spliced",  # parts of a few like-minded accounts
     "characterless",  # a real account's items, with values drawn one by one
     "one-note",  # every value at an end of the scale
 )
 DRAWN = FAMILIES[:3]
 _MOST_COVER = 10
+_DONORS = 3
 _LARGEST = 400  # A longer profile is no harder to tell, only slower to measure.
 
 
-def forge(sample: Observed, models_from: Ints, family: str, count: int, rng: np.random.Generator) -> Observed:
+def forge(
+    dictionary: Dictionary, models_from: Ints, family: str, count: int, rng: np.random.Generator
+) -> Observed:
     """`count` decoys, each modelled on one of these accounts of the sample."""
+    sample = dictionary.columns
     sizes = sample.sizes[models_from]
     short = models_from[sizes <= max(_LARGEST, np.median(sizes))]
-    models = sample.take(rng.choice(short, count))
+    places = rng.choice(short, count)
+    models = sample.take(places)
+    if family == "spliced":
+        return _spliced(dictionary, places, rng)
     if family in ("copied", "characterless"):
         kept_share = np.where(rng.random(count) < 0.6, 1, rng.uniform(0.6, 1, count))
         copies = models.only_cells(rng.random(len(models.item)) < kept_share[models.user])
@@ -50,6 +59,22 @@ def forge(sample: Observed, models_from: Ints, family: str, count: int, rng: np.
             & (rng.random(len(item)) < 0.9)
         ] = 1
     return Observed(starts, item, value, None, sample.n_items)
+
+
+def _spliced(dictionary: Dictionary, models: Ints, rng: np.random.Generator) -> Observed:
+    """Each takes its share of a model's ratings and of a few of its neighbours'."""
+    sample, count = dictionary.columns, len(models)
+    near = dictionary.approximate(sample.take(models), models).neighbours
+    donors = np.column_stack(
+        [models, np.take_along_axis(near, rng.integers(near.shape[1], size=(count, _DONORS - 1)), 1)]
+    )
+    lent = sample.take(donors.ravel())
+    cells = np.flatnonzero(rng.random(len(lent.item)) < 1 / _DONORS)
+    keys, first = np.unique(
+        lent.user[cells].astype(np.int64) // _DONORS * sample.n_items + lent.item[cells], return_index=True
+    )
+    cells, starts = cells[first], starts_of(np.bincount(keys // sample.n_items, minlength=count))
+    return Observed(starts, lent.item[cells], lent.value[cells], None, sample.n_items)
 
 
 def _drawn_items(sample: Observed, sizes: Ints, family: str, rng: np.random.Generator) -> tuple[Ints, Ints]:

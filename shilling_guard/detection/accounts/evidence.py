@@ -1,6 +1,6 @@
 """What an account's column says about it, measured against a sample of other accounts."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -10,7 +10,7 @@ from shilling_guard.core.arrays import Bools, Floats, Ints
 from shilling_guard.core.neighbours import Approximation, Dictionary
 from shilling_guard.core.observed import Observed
 from shilling_guard.core.subspace import Subspace, learn_subspace
-from shilling_guard.detection.grades import REACHES, WIDEST, count_grades
+from shilling_guard.detection.grades import BANDS, WIDEST, count_grades
 
 KINDS = (
     "explained",  # SA: the share of its choices that a few neighbours explain
@@ -54,13 +54,10 @@ class Reference:
         """One row a column and one column a kind. `own` is the account's place in the sample, or -1.
 
         An account is left out of all that it is compared with, also when its column here is only a part
-        of the one in the sample. One whose ratings have changed since, marked by `former`, is only kept from
-        being its own neighbour. Items past the sample's last are taken for that one.
+        of the one in the sample.
         """
         own = own.astype(np.int64, copy=False)
         sizes = np.maximum(columns.sizes, 1)
-        if columns.n_items > self.sample.n_items:
-            columns = replace(columns, item=np.minimum(columns.item, self.sample.n_items - 1))
 
         def mean(per_cell: Floats) -> Floats:
             return columns.user_sums(per_cell) / sizes
@@ -83,7 +80,7 @@ class Reference:
             self.tastes.coherence(columns, own, band=band, **taste),
             np.sqrt(mean(centred * centred)),
         )
-        approximation = self.dictionary.approximate(columns, np.maximum(own, former(own)))
+        approximation = self.dictionary.approximate(columns, own)
         closest = np.sort(approximation.cosine, axis=1)
         return np.column_stack(
             [
@@ -142,11 +139,6 @@ class Reference:
         return np.maximum((log_chance(*_RING) - log_chance(*_ORDINARY)).max(axis=1), -10)
 
 
-def former(place: Ints) -> Ints:
-    """Turns a place in the sample into the mark of a former one, and back. -1, for none, stays."""
-    return -2 - place
-
-
 def learn_reference(sample: Observed, rng: np.random.Generator) -> Reference:
     mean = float(sample.value.mean(dtype=np.float64))
     item_excess = sample.item_sums(sample.value - mean).astype(np.float32)
@@ -171,7 +163,7 @@ def _against_others(
 
 def _dissent_of(columns: Observed) -> Floats:
     """For each account: its ratings that are not high, and those that are not low."""
-    return count_grades(columns.user, columns.value, columns.n_users) @ ~REACHES[WIDEST].T
+    return count_grades(columns.user, columns.value, columns.n_users) @ ~BANDS[WIDEST].T
 
 
 def _choice_entry(raters: Floats) -> Floats:

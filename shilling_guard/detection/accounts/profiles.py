@@ -1,111 +1,95 @@
-"""What is known of each account before any campaign is looked for."""
+"""Is this column made up? Each account's evidence, and how much it resembles each family of decoys."""
 
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from shilling_guard.core.arrays import Bools, Floats, Ints
 from shilling_guard.core.observed import Observed
-from shilling_guard.detection.accounts.evidence import Reference
-from shilling_guard.detection.accounts.habits import Habits
-from shilling_guard.detection.accounts.signature import Norms
+from shilling_guard.detection.accounts.crowds import Crowd, find_crowd
+from shilling_guard.detection.accounts.decoys import FAMILIES
+from shilling_guard.detection.accounts.evidence import KINDS, Reference, learn_reference
+from shilling_guard.detection.accounts.signature import N_TERMS, Norms, learn_norms, log_ratios
+from shilling_guard.detection.accounts.suspicion import learn_signatures, measure_decoys
 from shilling_guard.detection.columns import Columns
-from shilling_guard.detection.grades import count_grades, grade_of
+from shilling_guard.detection.sampling import without_spikes
 
-# In a longer profile one rating hardly moves the evidence.
-_SHORT_PROFILE = 16
-
-
-class Raters(NamedTuple):
-    """Some items' ratings."""
-
-    user: Ints
-    item: Ints
-    grade: Ints
-    time: Floats  # NaN where unknown
-
-    def where(self, kept: Bools | Ints) -> "Raters":
-        fields: list[Any] = [field[kept] for field in self]
-        return Raters(*fields)
+SHORTEST = 3  # ratings; fewer are no profile
+_LEAST_PROFILES = 30  # Fewer cannot show what is ordinary.
+_ACCOUNTS_FOR_NORMS = 30_000
+_ORDINARY_ACCOUNTS = 2000
 
 
 @dataclass(frozen=True, eq=False)
 class Profiles:
-    """The accounts under test, with the means to look at their ratings again."""
+    """Arrays have a row an account. One with no profile has no evidence, NaN scores and no likeness."""
 
-    columns: Columns
     reference: Reference
-    norms: Norms
-    habits: Habits
+    norms: Norms | None  # None if the table has too few profiles
+    signatures: Floats  # one a family of decoys
+    sample: Ints  # the accounts in the reference sample, in its order
+    ordinary: Ints  # a random sample of the accounts that have a profile
+    crowd: Crowd
     own: Ints  # each account's place in the reference sample, or -1
+    sizes: Ints
     evidence: Floats  # accounts x kinds
     scores: Floats  # the same, standardised
-    by_band: Floats
-    by_reach: Floats
+    likeness: Floats  # accounts x families: the log ratio of being such a decoy to being ordinary
 
     @property
-    def sizes(self) -> Ints:
-        return self.columns.sizes
+    def judged(self) -> Bools:
+        return ~np.isnan(self.scores[:, -1])
 
-    def raters(self, items: Ints) -> Raters:
-        wanted = np.zeros(self.columns.n_items, bool)
-        wanted[items] = True
+    def of(self, columns: Observed, own: Ints) -> "Profiles":
+        """Other columns, such as a batch's or parts of the table's own, judged as the table's were."""
+        return self._with(_evidence(self.reference, columns, own), columns.sizes, own)
 
-        def rows(block: Observed, users: Ints) -> tuple[Ints, Ints, Ints, Floats]:
-            cells = np.flatnonzero(wanted[block.item])
-            user = users[np.searchsorted(block.starts, cells, side="right") - 1]
-            time = np.full(len(cells), np.nan) if block.time is None else block.time[cells]
-            return user, block.item[cells], grade_of(block.value[cells]), time
-
-        return Raters(*self.columns.gather(rows))
-
-    def scores_apart(self, user: Ints, item: Ints) -> Floats:
-        """For each pair, the account's scores without its rating of the item, which is the one under test."""
-        scores = self.scores[user]
-        # What is left must be no shorter than real profiles are, or it would look odd for that alone.
-        sizes, shortest = self.sizes[user], np.quantile(self.reference.sample.sizes, 0.05)
-        short = np.flatnonzero((sizes <= _SHORT_PROFILE) & ((sizes > shortest) | (sizes == 1)))
-        if len(short) == 0:
-            return scores
-        short = short[np.argsort(user[short], kind="stable")]
-        reference, own, user, item = self.reference, self.own, user[short], item[short]
-
-        def rows(block: Observed, users: Ints) -> tuple[Ints, Floats]:
-            place = np.minimum(np.searchsorted(users, user), len(users) - 1)
-            here = users[place] == user
-            copies = block.take(place[here])
-            copies = copies.only_cells(copies.item != item[here][copies.user])
-            return user[here], reference.measure(copies, own[user[here]])
-
-        evidence = self.columns.gather(rows, np.unique(user))[1]
-        scores[short] = self.norms.standardise(evidence, self.sizes[user] - 1)
-        return scores
+    def _with(self, evidence: Floats, sizes: Ints, own: Ints) -> "Profiles":
+        scores = _scores(self.norms, evidence, sizes)
+        likeness = log_ratios(scores, self.signatures).astype(np.float32)
+        return replace(self, own=own, sizes=sizes, evidence=evidence, scores=scores, likeness=likeness)
 
 
-def measure_accounts(
-    columns: Columns, reference: Reference, habits: Habits, own: Ints
-) -> tuple[Floats, Floats, Floats]:
-    """Every account's raw evidence, and its ratings counted by band and by reach."""
-
-    def rows(block: Observed, users: Ints) -> tuple[Ints, Floats, Floats, Floats]:
-        return users, reference.measure(block, own[users]), *habits.counts(block)
-
-    _, evidence, by_band, by_reach = columns.gather(rows)
-    return evidence, by_band, by_reach
-
-
-def tally(columns: Columns, weight: Floats | None = None) -> Floats:
-    """Items x grades: the ratings of all accounts, or each account's counted `weight` times."""
-    n_items = columns.n_items
-    if weight is None:
-        return columns.total(lambda block, _: count_grades(block.item, block.value, n_items))
-    counted = np.flatnonzero(weight > 0.01)
-    counts = weight[counted]
-
-    def weighted(block: Observed, users: Ints) -> Floats:
-        return count_grades(
-            block.item, block.value, n_items, counts[np.searchsorted(counted, users)][block.user]
+def weigh_accounts(columns: Columns, sample: Ints, rng: np.random.Generator) -> Profiles:
+    """`sample` is the accounts that all are measured against, in random order."""
+    sizes, reference = columns.sizes, learn_reference(columns.take(sample), rng)
+    own = np.full(len(sizes), -1)
+    own[sample] = np.arange(len(sample))
+    evidence = columns.gather(lambda block, users: (users, _evidence(reference, block, own[users])))[1]
+    some = sample[sizes[sample] >= SHORTEST][:_ACCOUNTS_FOR_NORMS]
+    signatures: Floats
+    norms, signatures, crowd = (
+        None,
+        np.zeros((len(FAMILIES), N_TERMS)),
+        Crowd(np.zeros(len(sizes), bool), False),
+    )
+    if len(some) >= _LEAST_PROFILES:
+        some = without_spikes(sizes, some)
+        decoys, decoy_sizes = measure_decoys(reference, own[some], rng)
+        crowd = find_crowd(
+            evidence, sizes, learn_norms(evidence[some], sizes[some], columns.n_items), decoys, decoy_sizes
         )
+        some = some[~crowd.members[some]]
+        norms = learn_norms(evidence[some], sizes[some], columns.n_items)
+        some = some[:_ORDINARY_ACCOUNTS]
+        families = np.array(list(map(norms.standardise, decoys, decoy_sizes)))
+        signatures = learn_signatures(norms.standardise(evidence[some], sizes[some]), families)
+    blank = Profiles(reference, norms, signatures, sample, some, crowd, own, sizes, *[evidence] * 3)
+    return blank._with(evidence, sizes, own)
 
-    return columns.total(weighted, counted)
+
+def _evidence(reference: Reference, columns: Observed, own: Ints) -> Floats:
+    evidence, long = (
+        np.zeros((columns.n_users, len(KINDS)), np.float32),
+        np.flatnonzero(columns.sizes >= SHORTEST),
+    )
+    if len(long):
+        evidence[long] = reference.measure(columns.take(long), own[long])
+    return evidence
+
+
+def _scores(norms: Norms | None, evidence: Floats, sizes: Ints) -> Floats:
+    scores, long = np.full((len(sizes), len(KINDS) + 1), np.nan, np.float32), sizes >= SHORTEST
+    if norms is not None:
+        scores[long] = norms.standardise(evidence[long], sizes[long])
+    return scores

@@ -11,7 +11,8 @@ from shilling_guard.detection.accounts.evidence import KINDS
 _ACCOUNTS_PER_BAND = 120
 _MOST_BANDS = 12
 N_TERMS = 3 + 4 * len(KINDS)
-_RIDGE = 15.0
+_RIDGE, OWN_RIDGE = 15.0, 8.0  # against decoys; for a group that was found
+SHARP = 5.0  # scales a plain fact about a rater, which a few members are enough to learn
 _NEWTON_STEPS = 12
 
 

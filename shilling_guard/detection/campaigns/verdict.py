@@ -1,28 +1,30 @@
-"""From groups to decisions: who is flagged, in which campaign, and aiming at what. Positions, not ids."""
+"""The decision: the least that removes the harm. Positions, not ids.
 
-from dataclasses import dataclass
+An account is flagged if it is surely a planter and has no honest life. Of anyone else, only the planted
+ratings are set aside: as many as each window is expected to hold, the most suspect first.
+"""
+
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.special import expit
 
 from shilling_guard.core.arrays import Bools, Floats, Ints
-from shilling_guard.core.observed import Observed
 from shilling_guard.detection.accounts.evidence import KINDS, UNANIMITY
-from shilling_guard.detection.accounts.signature import log_ratios
+from shilling_guard.detection.accounts.profiles import Profiles
+from shilling_guard.detection.campaigns.events import Events, no_events
 from shilling_guard.detection.campaigns.groups import Group
-from shilling_guard.detection.campaigns.screening import Scene
 from shilling_guard.detection.columns import Columns
-from shilling_guard.detection.distrust import Distrust
+from shilling_guard.detection.distrust import Distrust, Planted
+from shilling_guard.detection.grades import grade_of
 
-# Likeness to decoys alone never takes a score to one half: outside a group there is no flag.
-_AIMLESS_ODDS = -8.0
-_BEST_SELLERS = 0.02
-_LEAST_ACCOUNTS = 5  # Fewer of a campaign's accounts can agree on a filler item by chance.
-_LEAST_SHIFT = 0.1  # of the campaign's largest, for a target that only some of its accounts rated
+_SURE = 0.95  # Nobody is flagged for a window that is less surely under attack than this.
+_AIMLESS_ODDS = -8.0  # Likeness to decoys alone never takes a score to one half: without a campaign, no flag.
 
 
-class Aims(NamedTuple):
+class Targets(NamedTuple):
     """One row a target, each campaign's most shifted first. Means run from 0 to 1."""
 
     campaign: Ints
@@ -31,26 +33,29 @@ class Aims(NamedTuple):
     accounts: Ints
     mean_with: Floats
     mean_without: Floats  # NaN if nobody else rated it
+    start: Floats  # NaN without times
+    end: Floats
 
-    def where(self, kept: Bools | Ints) -> "Aims":
+    def where(self, kept: Bools | Ints) -> "Targets":
         fields: list[Any] = [field[kept] for field in self]
-        return Aims(*fields)
+        return Targets(*fields)
 
 
 @dataclass(frozen=True, eq=False)
 class Verdict:
-    """Arrays have a row an account, but for `aims`."""
+    """Arrays have a row an account."""
 
     score: Floats
     flagged: Bools
-    campaign: Ints  # from 1, or 0. An account in a campaign that is not flagged is a real one, misused.
-    aim: Ints  # the first row of `aims` that it rated, or -1
-    aim_grade: Ints  # the grade that it gave there
-    aims: Aims
-    planted: Ints  # the misused accounts' ratings of their targets, as rising keys of user x items + item
+    campaign: Ints  # from 1, or 0. An account in a campaign that is not flagged may be a real one.
+    target: Ints  # the first row of `targets` that it rated, or -1
+    target_grade: Ints  # the grade that it gave there
     evidence: Floats  # accounts x evidence.KINDS
     scores: Floats  # the same as z-scores among accounts of like size
     sizes: Ints
+    targets: Targets
+    planted: Planted
+    events: Events
 
     @property
     def distrust(self) -> Distrust:
@@ -61,107 +66,130 @@ class Verdict:
         """The lowest score that is flagged; with no flags, the lowest that could be."""
         return float(self.score[self.flagged].min()) if self.flagged.any() else 0.5
 
+    def from_account(self, first: int, n_items: int) -> "Verdict":
+        """The part on the accounts from this one on, with only the campaigns that they are in."""
+        planted = self.planted.where(self.planted.key >= first * n_items)
+        numbers = np.union1d(0, np.r_[self.campaign[first:], planted.campaign])
+        kept = np.isin(self.targets.campaign, numbers)
+        targets, row = self.targets.where(kept), np.r_[np.cumsum(kept) - 1, -1]
+        by_account = ("score", "flagged", "target_grade", "evidence", "scores", "sizes")
+        return replace(
+            self,
+            **{name: getattr(self, name)[first:] for name in by_account},
+            campaign=np.searchsorted(numbers, self.campaign[first:]),
+            target=row[self.target[first:]],
+            targets=targets._replace(campaign=np.searchsorted(numbers, targets.campaign)),
+            planted=planted._replace(
+                key=planted.key - first * n_items, campaign=np.searchsorted(numbers, planted.campaign)
+            ),
+        )
+
 
 def no_verdict(sizes: Ints) -> Verdict:
-    """For a table too small to judge."""
     zeros, blank = np.zeros(len(sizes), np.intp), np.zeros((len(sizes), len(KINDS)), np.float32)
+    whole, real = zeros[:0], np.zeros(0)
+    targets, planted = (
+        Targets(whole, whole, whole > 0, whole, real, real, real, real),
+        Planted(whole, whole, real, real),
+    )
     return Verdict(
-        zeros * 0.0, zeros > 0, zeros, zeros - 1, zeros, _joined([]), zeros[:0], blank, blank, sizes
+        zeros * 0.0, zeros > 0, zeros, zeros - 1, zeros, blank, blank, sizes, targets, planted, no_events()
     )
 
 
-def decide(groups: list[Group], scene: Scene, fdr: float) -> Verdict:
-    profiles = scene.profiles
-    n_accounts, n_items = len(profiles.sizes), profiles.columns.n_items
-    likeness = log_ratios(profiles.scores, scene.calibration.signatures[:-1]).max(axis=1)
-    score = expit(np.logaddexp(likeness, 2 * profiles.evidence[:, UNANIMITY]) + _AIMLESS_ODDS) / 2
-    campaign, forged = np.zeros(n_accounts, np.intp), np.zeros(n_accounts)
-    for group in groups:
-        if group.origin != "ordinary":
-            forged[group.users] = np.maximum(forged[group.users], group.chance)
-    flagged = forged >= _cutoff(forged, fdr)
-    score = np.maximum(score, forged)
-
-    totals = _rating_totals(profiles.columns)
-    parts: list[Aims] = []
-    aim, aim_grade, planted = np.full(n_accounts, -1), np.zeros(n_accounts, np.intp), [np.zeros(0, np.int64)]
-    for group in groups:
-        is_forged = group.origin != "ordinary"
-        users = group.users[(group.chance > 0.5) & (flagged[group.users] == is_forged)]
-        if len(users) == 0:
-            continue
-        campaign[users] = number = len(parts) + 1
-        hits = group.hits.where(np.isin(group.hits.user, users))
-        rest = totals - _rating_totals(profiles.columns, users)
-        aims = _aims(group, number, len(users), hits.item, totals, rest, scene)
-        row = np.full(n_items, -1)
-        row[aims.item] = sum(len(part.item) for part in parts) + np.arange(len(aims.item))
-        hits = hits.where(row[hits.item] >= 0)
-        hits = hits.where(np.argsort(-row[hits.item], kind="stable"))  # The last write, the first row, stays.
-        aim[hits.user], aim_grade[hits.user] = row[hits.item], hits.grade
-        parts.append(aims)
-        if not is_forged:
-            planted.append(hits.user.astype(np.int64) * n_items + hits.item)
-    keys = np.sort(np.concatenate(planted))
-    scores = np.nan_to_num(profiles.scores[:, :-1])
-    return Verdict(
-        score,
-        flagged,
-        campaign,
-        aim,
-        aim_grade,
-        _joined(parts),
-        keys,
-        profiles.evidence,
-        scores,
-        profiles.sizes,
+def decide(
+    groups: list[Group], profiles: Profiles, columns: Columns, fdr: float, unseen: Floats | float = 0
+) -> Verdict:
+    """`unseen` is each item's count and sum of honest ratings that `columns` lacks."""
+    chances = [group.fake_chances(len(profiles.sizes), _SURE) for group in groups]
+    fake = np.max([np.zeros(len(profiles.sizes)), *chances], axis=0)
+    flagged = fake >= cutoff(fake, fdr)
+    looks = np.logaddexp(profiles.likeness.max(axis=1), 2 * profiles.evidence[:, UNANIMITY])
+    verdict = replace(
+        no_verdict(profiles.sizes),
+        score=np.maximum(expit(looks.astype(np.float64) + _AIMLESS_ODDS) / 2, fake),
+        flagged=flagged,
+        evidence=profiles.evidence,
+        scores=np.nan_to_num(profiles.scores[:, :-1]),
     )
+    if not groups:
+        return verdict
+    rows = pd.concat([_set_aside(group, flagged).assign(group=number) for number, group in enumerate(groups)])
+    rows = rows.sort_values("chance", ascending=False, kind="stable").drop_duplicates(["user", "item"])
+    # Campaigns are numbered from the largest. An account with no known target joins its group's largest.
+    size = rows.groupby(["group", "crew"])["user"].transform("nunique")
+    rows["campaign"] = rows.assign(size=-size).groupby(["size", "group", "crew"]).ngroup() + 1
+    campaign = np.zeros(len(flagged), np.intp)
+    campaign[rows["user"].to_numpy()[::-1]] = rows["campaign"].to_numpy()[::-1]
+    for number, chance in enumerate(chances):
+        own = rows["campaign"][rows["group"] == number]
+        aimless = flagged & (campaign == 0) & (chance == fake)
+        campaign[aimless] = (
+            own.min() if len(own) else max(campaign.max(), rows["campaign"].to_numpy().max(initial=0)) + 1
+        )
+    return _with_targets(replace(verdict, campaign=campaign), rows, columns, unseen)
 
 
-def _cutoff(chance: Floats, fdr: float) -> float:
+def cutoff(chance: Floats, fdr: float) -> float:
     """The lowest chance at which the expected share of real accounts among the flagged stays within `fdr`.
 
     Sure cases never pay for flagging an account that is more likely real than not.
     """
     ranked = -np.sort(-chance[chance > 0.5])
-    within = ranked[np.cumsum(1 - ranked) <= fdr * np.arange(1, len(ranked) + 1)]
-    return float(within[-1]) if len(within) else np.inf
+    within = (np.cumsum(1 - ranked) <= fdr * np.arange(1, len(ranked) + 1)) & (np.diff(ranked, append=0) < 0)
+    return float(ranked[within][-1]) if within.any() else np.inf
 
 
-def _rating_totals(columns: Columns, users: Ints | None = None) -> Floats:
-    """Each item's count of ratings, and their sum."""
-
-    def counts(block: Observed, _: Ints) -> Floats:
-        return np.stack([block.popularity, block.item_sums(block.value)])
-
-    return columns.total(counts, users)
-
-
-def _aims(
-    group: Group, number: int, n_members: int, hit_items: Ints, totals: Floats, rest: Floats, scene: Scene
-) -> Aims:
-    item, push, _ = group.targets.where(group.targets.sure)
-    totals, rest = totals + scene.earlier_totals, rest + scene.earlier_totals
-    accounts = np.bincount(hit_items, minlength=totals.shape[1])[item]
-    mean_with = totals[1, item] / np.maximum(totals[0, item], 1)
-    mean_without = np.where(rest[0, item] > 0, rest[1, item] / np.maximum(rest[0, item], 1), np.nan)
-    usual = rest[1].sum() / max(rest[0].sum(), 1)
-    shift = np.where(push, 1, -1) * (mean_with - np.nan_to_num(mean_without, nan=usual))
-
-    # Top ratings for best-sellers are cover: they make a profile look ordinary, and hardly move the item.
-    best_seller = (
-        rest[0, item] >= np.sort(rest[0])[-min(max(round(_BEST_SELLERS * rest.shape[1]), 10), rest.shape[1])]
+def _set_aside(group: Group, flagged: Bools) -> pd.DataFrame:
+    """One row for each of the group's ratings that is a flagged account's, or among its window's
+    likeliest.
+    """
+    by_window = {name: getattr(group, name)[group.window] for name in ("push", "crew", "aimed")}
+    rows = pd.DataFrame(
+        group.ratings._asdict() | by_window | {"window": group.window, "chance": group.planted}
     )
-    everyone_did = accounts > 0.7 * n_members
-    cover = push & best_seller & everyone_did & (shift < shift.max(initial=0) / 2)
-    idle = np.abs(shift) < _LEAST_SHIFT * shift.max(initial=0) * ~everyone_did
-    order = np.lexsort((-shift, ~everyone_did))
-    aims = Aims(np.full(len(item), number), item, push, accounts, mean_with, mean_without)
-    return aims.where(order[(~cover & ~idle & (everyone_did | (accounts >= _LEAST_ACCOUNTS)))[order]])
-
-
-def _joined(parts: list[Aims]) -> Aims:
-    whole, real = np.zeros(0, np.intp), np.zeros(0)
-    return Aims(
-        *map(np.concatenate, zip(Aims(whole, whole, whole > 0, whole, real, real), *parts, strict=True))
+    chances, theirs = rows.groupby("window")["chance"], flagged[group.ratings.user]
+    likeliest = chances.rank(method="first", ascending=False) <= chances.transform("sum").round()
+    # Among fakes, a doubtful rating is a real one. Among real accounts, some doubtful one must go
+    # for the mean.
+    likeliest &= (group.planted > 0.5) | (
+        rows.assign(fake=theirs * group.planted).groupby("window")["fake"].transform("sum")
+        < chances.transform("sum") / 2
     )
+    return rows[(theirs & (group.planted > 0.5)) | (likeliest & rows["aimed"])]
+
+
+def _with_targets(verdict: Verdict, rows: pd.DataFrame, columns: Columns, unseen: Floats | float) -> Verdict:
+    single = rows[~verdict.flagged[rows["user"]]]
+    single = single.assign(
+        key=single["user"].astype(np.int64) * columns.n_items + single["item"]
+    ).sort_values("key")
+    on_item = single.groupby("item")["key"]
+    turn = ((on_item.cumcount() + 0.5) / on_item.transform("size")).to_numpy()
+    planted = Planted(single["key"].to_numpy(), single["campaign"].to_numpy(), turn, turn)
+    totals = columns.total(lambda block, _: block.item_totals) + unseen
+    honest = columns.total(Distrust(verdict.flagged, planted).totals) + unseen
+    mean_with, mean_without = (
+        np.where(count > 0.5, total / np.maximum(count, 1), np.nan) for count, total in (totals, honest)
+    )
+
+    rows = rows[rows["aimed"]]
+    targets = rows.groupby(["campaign", "item", "push", "window"], as_index=False).agg(
+        accounts=("user", "size"), start=("time", "min"), end=("time", "max")
+    )
+    item = targets["item"].to_numpy()
+    targets = targets.assign(mean_with=mean_with[item], mean_without=mean_without[item])
+    shift = np.abs(
+        mean_with[item] - np.nan_to_num(mean_without[item], nan=honest[1].sum() / max(honest[0].sum(), 1))
+    )
+    targets = targets.take(np.lexsort((-targets["accounts"], -shift, targets["campaign"]))).reset_index(
+        drop=True
+    )
+
+    hits = rows.merge(targets.reset_index(names="row")[["campaign", "window", "row"]])
+    hits = hits[verdict.campaign[hits["user"]] == hits["campaign"]].sort_values("row").drop_duplicates("user")
+    target, grade = verdict.target.copy(), verdict.target_grade.copy()
+    target[hits["user"]], grade[hits["user"]] = hits["row"], grade_of(hits["value"].to_numpy())
+    fields: list[Any] = [targets[name].to_numpy() for name in Targets._fields]
+    planted = planted._replace(honest=mean_without[single["item"]])
+    return replace(verdict, target=target, target_grade=grade, targets=Targets(*fields), planted=planted)

@@ -20,6 +20,7 @@ def plant_times(plan: Plan, cells: Cells, *, timing: str, follows_donor: bool) -
     debuts = np.full(plan.victim.n_items, np.nan)
     np.fmin.at(debuts, plan.victim.item[on_target], time[on_target])
     opening = np.fmax.reduce(debuts, initial=first)  # By now every target exists.
+    times: Floats
     if timing == "burst":
         length = min(DAY, (last - first) / 100)
         start = rng.uniform(min(opening, last - length), last - length)

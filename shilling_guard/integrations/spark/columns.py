@@ -2,17 +2,19 @@
 
 import operator
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from pyspark import RDD
+from pyspark import RDD, StorageLevel
 
 from shilling_guard.core.arrays import Floats, Ints
-from shilling_guard.core.jit import using_threads
+from shilling_guard.core.jit import Part, using_threads
 from shilling_guard.core.observed import Observed, starts_of
 from shilling_guard.detection.columns import Counts, LocalColumns, Rows
+from shilling_guard.detection.ratings import Ratings, joined, ratings_of
 from shilling_guard.integrations.spark.shipping import merged, one_task_a_core, shipped
 
 
@@ -29,6 +31,7 @@ class SparkColumns:
     sizes: Ints
     n_items: int
     has_times: bool
+    held: ExitStack  # frees what is cached here
 
     def take(self, users: Ints) -> Observed:
         if len(users) == 0:
@@ -44,13 +47,26 @@ class SparkColumns:
         with self._applied(LocalColumns.gather, rows, users) as results:
             parts = results.collect()
         order = np.argsort(np.concatenate([part[0] for part in parts]), kind="stable")
-        return tuple(np.concatenate(arrays)[order] for arrays in zip(*parts, strict=True))
+        return tuple(array[order] for array in joined(parts))
 
     def total(self, counts: Counts, users: Ints | None = None) -> Floats:
         if users is not None and len(users) == 0:
             return counts(self._nobody(), users)
         with self._applied(LocalColumns.total, counts, users) as results:
             return merged(results, operator.add)
+
+    def by_item(self, work: Callable[[Ratings], Part]) -> list[Part]:
+        with shipped(self.blocks.context, work) as task:
+            return self._item_blocks.map(lambda ratings: task.value(ratings)).collect()
+
+    @cached_property
+    def _item_blocks(self) -> RDD:
+        """The second and last shuffle: each partition gets whole items."""
+        count = self.blocks.getNumPartitions()
+        dealt = self.blocks.flatMap(lambda block: _dealt(block, count)).groupByKey(count)
+        blocks = dealt.map(lambda keyed: Ratings(*joined(keyed[1])).in_item_order())
+        self.held.callback(blocks.unpersist)
+        return blocks.persist(StorageLevel.MEMORY_AND_DISK)
 
     @contextmanager
     def _applied(self, method: Callable[..., Any], work: Rows | Counts, users: Ints | None) -> Iterator[RDD]:
@@ -69,6 +85,14 @@ def _apply(block: Block, method: Callable[..., Any], work: Rows | Counts, users:
         return []
     with using_threads(1):  # Spark runs a task on each core.
         return [method(LocalColumns(block.observed), lambda run, local: work(run, block.users[local]), here)]
+
+
+def _dealt(block: Block, count: int) -> list[tuple[int, Ratings]]:
+    ratings = ratings_of(*block)
+    order, starts = np.argsort(ratings.item % count), starts_of(np.bincount(ratings.item % count))
+    return [
+        (part, ratings.where(rows)) for part, rows in enumerate(np.split(order, starts[1:-1])) if len(rows)
+    ]
 
 
 def _cells(block: Observed, users: Ints) -> tuple[np.ndarray[Any, Any], ...]:

@@ -12,10 +12,10 @@ from shilling_guard.core.arrays import Floats, Ints
 from shilling_guard.core.jit import using_threads
 from shilling_guard.core.observed import Observed
 from shilling_guard.detection.columns import Columns
-from shilling_guard.detection.options import DEFAULT_FDR, check_options
+from shilling_guard.detection.options import DEFAULT_FDR, Options, check_options
 from shilling_guard.detection.pipeline import Outcome, analyse
 from shilling_guard.detection.progress import Progress, silent
-from shilling_guard.detection.taste.fitting import ANOMALOUS_DEVIATION, judge_ratings
+from shilling_guard.detection.taste.anomalies import ANOMALOUS_DEVIATION
 from shilling_guard.integrations.spark.loading import loaded
 from shilling_guard.integrations.spark.result import SparkFindings, SparkResult
 from shilling_guard.integrations.spark.session import without_pandas_notice
@@ -32,6 +32,7 @@ def detect(
     scale: tuple[float, ...] | None = None,
     columns: ColumnNames | None = None,
     seed: int = 0,
+    noise: float = 0.0,
 ) -> SparkResult:
     """`shilling_guard.detect` on Spark. The ratings stay on the executors.
 
@@ -42,8 +43,9 @@ def detect(
         scale: The lowest and highest rating, and optionally the step. By default they come from the data.
         columns: The names of the user, item, rating and timestamp columns, where they are unusual.
         seed: Fixes the samples and decoys.
+        noise: The share of ratings that you believe are corrupted.
     """
-    findings = examine(data, ReadOptions(columns=columns, scale=scale), fdr=fdr, seed=seed)
+    findings = examine(data, ReadOptions(columns=columns, scale=scale), check_options(fdr, seed, None, noise))
     for message in (*findings.table.reading.warnings, *findings.warnings):
         warnings.warn(message, stacklevel=2)
     return SparkResult(findings)
@@ -51,23 +53,20 @@ def detect(
 
 def examine(
     data: Any,
-    options: ReadOptions,
+    reading: ReadOptions,
+    options: Options,
     *,
-    fdr: float,
-    seed: int,
     threads: int | None = None,
     progress: Progress = silent,
     when_read: Callable[[Reading], None] = lambda _: None,
 ) -> SparkFindings:
-    check_options(fdr, seed, threads)
-    with without_pandas_notice(), loaded(open_source(data, options, threads=threads)) as (table, columns):
+    with without_pandas_notice(), loaded(open_source(data, reading, threads=threads)) as (table, columns):
         when_read(table.reading)
         with using_threads(threads):
-            outcome = analyse(columns, fdr=fdr, seed=seed, progress=progress)
+            outcome = analyse(columns, options, repairable=table.scale.repairable, progress=progress)
         n_anomalies = _count_anomalies(columns, outcome) if outcome.judged else 0
-    chosen = {"fdr": float(fdr), "seed": int(seed)}
     return SparkFindings(
-        table, outcome.verdict, outcome.taste, n_anomalies, outcome.judged, chosen, outcome.warnings
+        table, outcome.verdict, outcome.taste, n_anomalies, outcome.judged, options, outcome.warnings
     )
 
 
@@ -75,7 +74,7 @@ def _count_anomalies(columns: Columns, outcome: Outcome) -> int:
     taste, distrust = outcome.taste, outcome.verdict.distrust
 
     def counts(block: Observed, users: Ints) -> Floats:
-        score = judge_ratings(taste, distrust, block, users)[2]
+        score = taste.judge(distrust, block, users)[2]
         return np.sum(score > ANOMALOUS_DEVIATION, dtype=np.float64, keepdims=True)
 
     return int(columns.total(counts)[0])

@@ -8,12 +8,11 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from shilling_guard.core.arrays import Bools, Floats, Ints
+from shilling_guard.core.arrays import Bools, Floats
 from shilling_guard.core.errors import InputError
 from shilling_guard.core.jit import using_threads
-from shilling_guard.core.low_rank import ItemModel
-from shilling_guard.detection.distrust import Distrust
-from shilling_guard.detection.taste.fitting import ANOMALOUS_DEVIATION, judge_ratings
+from shilling_guard.detection.distrust import Distrust, Planted
+from shilling_guard.detection.taste.anomalies import ANOMALOUS_DEVIATION, Taste
 from shilling_guard.integrations.spark.parts import POSITION, Part, Recipe, column_at, in_input_order
 from shilling_guard.results.cleaning import plan_edits
 from shilling_guard.tables.messages import shown
@@ -24,7 +23,7 @@ from shilling_guard.tables.table import RatingTable
 class _Judged(NamedTuple):
     rows: pa.Table
     table: RatingTable
-    flagged: Bools
+    distrust: Distrust
     expected: Floats
     score: Floats
 
@@ -40,21 +39,23 @@ class Judge:
     recipe: Recipe
     scale: Scale
     items: pd.Index
-    taste: ItemModel
-    judged: bool
+    taste: Taste
     flagged: pd.Index
     planted_users: pd.Index
-    planted_items: Ints
+    planted: Planted  # with each one's item for its key
 
     def anomalies(self, batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         if (part := self._judge(batches)) is None:
             return
         cells = np.flatnonzero(part.anomalous)
         ids = part.rows.take(part.table.rows[cells])
+        rows = part.distrust.planted.rows(part.table.observed, np.arange(len(part.table.users)))
+        campaign = np.r_[part.distrust.planted.campaign, 0][rows[cells]].astype(np.int64)
         columns = {role: ids[column_at(self.recipe.roles[role])] for role in ("user", "item")} | {
             "rating": part.table.ratings[cells],
             "expected": self.scale.from_unit(part.expected[cells]),
             "score": part.score[cells].astype(np.float64),
+            "campaign": pa.array(campaign, mask=campaign == 0),
         }
         yield from pa.table(columns).to_batches()
 
@@ -62,9 +63,7 @@ class Judge:
         """The rows that stay, with ratings as float64. `choices` are those of `plan_edits`."""
         if (part := self._judge(batches)) is None:
             return
-        edits = plan_edits(
-            part.table, flagged=part.flagged, anomalous=part.anomalous, expected=part.expected, **choices
-        )
+        edits = plan_edits(part.table, part.distrust, part.anomalous, part.expected, **choices)
         rows = part.rows.drop_columns(POSITION).take(part.table.rows[edits.kept])
         if (place := self.recipe.roles.get("rating")) is not None:
             rows = rows.set_column(place, column_at(place), pa.array(edits.ratings[edits.kept]))
@@ -81,13 +80,15 @@ class Judge:
                 f"{shown(kept.item.ids[item.argmin()])} is new. Cache or save the table, and detect again."
             )
         everyone = np.arange(len(users))
-        part = Part(kept.user, kept.item, kept.rating, None)
+        part = Part(kept.user, kept.item, kept.rating, kept.time)
         observed, cells = part.matrix(everyone, item, self.scale, len(self.items))
         misused = users.get_indexer(self.planted_users)
-        planted = (misused.astype(np.int64) * len(self.items) + self.planted_items)[misused >= 0]
-        distrust = Distrust(users.isin(self.flagged), np.sort(planted))
+        planted = self.planted._replace(
+            key=misused.astype(np.int64) * len(self.items) + self.planted.key
+        ).where(misused >= 0)
+        distrust = Distrust(users.isin(self.flagged), planted.where(np.argsort(planted.key)))
         with using_threads(1):
-            _, expected, score = judge_ratings(self.taste, distrust, observed, everyone)
+            _, expected, score = self.taste.judge(distrust, observed, everyone)
         table = RatingTable(
             observed=observed,
             users=users,
@@ -101,4 +102,4 @@ class Judge:
             unrated=kept.unrated,
             merged=kept.merged,
         )
-        return _Judged(rows, table, distrust.flagged, expected, score * self.judged)
+        return _Judged(rows, table, distrust, expected, score)

@@ -18,6 +18,7 @@ from shilling_guard.integrations.spark.numbering import number
 from shilling_guard.integrations.spark.parts import Part, Recipe, in_input_order
 from shilling_guard.integrations.spark.shipping import merged, shipped
 from shilling_guard.integrations.spark.source import Source
+from shilling_guard.tables.meaning.kind import with_kind
 from shilling_guard.tables.meaning.layout import no_ratings
 from shilling_guard.tables.scale import Scale, find_scale
 from shilling_guard.tables.table import Reading
@@ -51,6 +52,10 @@ def loaded(source: Source) -> Iterator[tuple[SparkTable, SparkColumns]]:
             raise no_ratings(recipe.name)
         has_ratings = "rating" in recipe.roles
         scale = find_scale(census.levels, recipe.options.known_scale() if has_ratings else None)
+        if has_ratings:
+            scale = with_kind(
+                scale, census.tally.sort_index(), source.names[recipe.roles["rating"]], recipe.options
+            )
 
         parts = read.mapPartitionsWithIndex(lambda at, rows: ((at, part) for _, part in rows if part))
         numbering, users, sizes = number(parts, census.items, scale, census.has_times)
@@ -70,10 +75,10 @@ def loaded(source: Source) -> Iterator[tuple[SparkTable, SparkColumns]]:
             len(census.items),
             census.merged,
             {"unrated": unrated} if unrated > 0 else {},
-            (*source.warnings, *census.warnings, *doubts),
+            (*source.warnings, *census.warnings, *(() if scale.counts else doubts)),
         )
         table = SparkTable(source, users, numbering.items, scale, has_ratings, reading)
-        yield table, SparkColumns(blocks, sizes, len(census.items), census.has_times)
+        yield table, SparkColumns(blocks, sizes, len(census.items), census.has_times, held)
 
 
 def _read(source: Source, held: ExitStack) -> tuple[RDD, Census]:

@@ -13,8 +13,9 @@ from pyspark.sql import DataFrame, functions, types
 
 from shilling_guard.core.arrays import Bools, Floats
 from shilling_guard.core.errors import InputError
-from shilling_guard.core.low_rank import ItemModel
 from shilling_guard.detection.campaigns.verdict import Verdict
+from shilling_guard.detection.options import Options
+from shilling_guard.detection.taste.anomalies import Taste
 from shilling_guard.integrations.spark.judging import Judge
 from shilling_guard.integrations.spark.loading import SparkTable
 from shilling_guard.integrations.spark.parts import column_at
@@ -26,8 +27,11 @@ from shilling_guard.tables.messages import shown
 
 _WHOLE, _REAL, _TEXT = types.LongType(), types.DoubleType(), types.StringType()
 _COLUMN_TYPES = {
-    **dict.fromkeys(["campaign", "accounts"], _WHOLE),
-    **dict.fromkeys(["score", "rating", "expected", "mean_with", "mean_without"], _REAL),
+    **dict.fromkeys(["campaign", "accounts", "ratings"], _WHOLE),
+    **dict.fromkeys(
+        ["score", "rating", "expected", "mean_with", "mean_without", "mean_during", "mean_outside"], _REAL
+    ),
+    **dict.fromkeys(["start", "end"], types.TimestampNTZType()),
     **dict.fromkeys(["reason", "direction"], _TEXT),
     "flagged": types.BooleanType(),
 }
@@ -39,10 +43,10 @@ class SparkFindings:
 
     table: SparkTable
     verdict: Verdict
-    taste: ItemModel
+    taste: Taste
     n_anomalies: int
     judged: bool
-    options: dict[str, float | int]
+    options: Options
     warnings: tuple[str, ...]
 
     @property
@@ -81,13 +85,18 @@ class SparkResult:
 
     @cached_property
     def campaigns(self) -> DataFrame:
-        """One row a target: campaign, item, direction, accounts, mean_with, mean_without."""
+        """One row a target: campaign, item, direction, accounts, mean_with, mean_without, start, end."""
         return self._distributed(self._findings.outline.campaigns)
 
     @cached_property
+    def events(self) -> DataFrame:
+        """One row an unusual period on an item, which is held against nobody."""
+        return self._distributed(self._findings.outline.events)
+
+    @cached_property
     def anomalies(self) -> DataFrame:
-        """One row an anomalous rating of a kept account, in no order: user, item, rating, expected, score."""
-        judge, schema = self._judge, self._schema(["user", "item", "rating", "expected", "score"])
+        """One row an anomalous rating of a kept account, in no order, with the local engine's columns."""
+        judge, schema = self._judge, self._schema(["user", "item", "rating", "expected", "score", "campaign"])
         with without_pandas_notice():
             return self._source.by_account().mapInArrow(lambda rows: judge.value.anomalies(rows), schema)
 
@@ -134,9 +143,9 @@ class SparkResult:
     @cached_property
     def _judge(self) -> Broadcast:
         found, table = self._findings, self._findings.table
-        user, item = np.divmod(found.verdict.planted, len(table.items))
-        accused = table.users[found.flagged], table.users.take(user), item
-        judge = Judge(self._source.recipe, table.scale, table.items, found.taste, found.judged, *accused)
+        user, item = np.divmod(found.verdict.planted.key, len(table.items))
+        accused = table.users[found.flagged], table.users.take(user), found.verdict.planted._replace(key=item)
+        judge = Judge(self._source.recipe, table.scale, table.items, found.taste, *accused)
         return self._source.frame.sparkSession.sparkContext.broadcast(judge)
 
     def _rating_type_fits(self, mode: str, round: bool | None) -> bool:

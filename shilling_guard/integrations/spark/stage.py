@@ -33,6 +33,7 @@ class _GuardParams(Params):
     scale = _param(
         "scale", "The lowest and highest rating, and optionally the step.", TypeConverters.toListFloat
     )
+    noise = _param("noise", "The share of ratings that are believed corrupted.", TypeConverters.toFloat)
     seed = _param("seed", "Fixes the samples and decoys.", TypeConverters.toInt)
 
     def __init__(self) -> None:
@@ -85,6 +86,7 @@ class Guard(Estimator, _GuardParams, DefaultParamsReadable, DefaultParamsWritabl
         fdr: float = DEFAULT_FDR,
         scale: tuple[float, ...] | None = None,
         seed: int = 0,
+        noise: float | None = None,
     ) -> None:
         super().__init__()
         self.setParams(**self._input_kwargs)
@@ -103,7 +105,12 @@ class Guard(Estimator, _GuardParams, DefaultParamsReadable, DefaultParamsWritabl
         check_mode(given["mode"])
         columns = {role: given[name] or None for role, name in _ROLE_PARAMS.items() if name in given}
         result = detect(
-            dataset, fdr=given["fdr"], scale=given.get("scale"), columns=columns or None, seed=given["seed"]
+            dataset,
+            fdr=given["fdr"],
+            scale=given.get("scale"),
+            columns=columns or None,
+            seed=given["seed"],
+            noise=given.get("noise", 0.0),
         )
         model = self._copyValues(GuardModel())
         model._training = dataset, result

@@ -7,6 +7,7 @@ import pandas as pd
 
 from shilling_guard.core.arrays import Bools, Floats, Ints
 from shilling_guard.core.errors import InputError
+from shilling_guard.tables.meaning.kind import are_counts, with_kind
 from shilling_guard.tables.meaning.layout import no_ratings
 from shilling_guard.tables.meaning.records import Coded, Records
 from shilling_guard.tables.meaning.unrated import far_marker, near_marker, stray_extreme
@@ -39,7 +40,8 @@ def settle(records: Records, options: ReadOptions) -> Settled:
     warnings = list(records.warnings)
     kept = ~np.isnan(rating)
     if has_ratings:
-        kept &= ~np.isin(rating, _markers(records, rating, options, warnings))
+        tally = pd.Series(rating, copy=False).value_counts(sort=False).sort_index()
+        kept &= ~np.isin(rating, _markers(records, rating, tally, options, warnings))
         _check_scale(records, rating, kept, options.known_scale())
     if not kept.any():
         raise no_ratings(records.source)
@@ -52,6 +54,8 @@ def settle(records: Records, options: ReadOptions) -> Settled:
     user, item, values = records.user.only(chosen), records.item.only(chosen), rating[chosen]
     time = None if records.time is None else records.time[chosen]
     scale = find_scale(values, options.known_scale() if has_ratings else None)
+    if has_ratings:
+        scale = with_kind(scale, tally, records.columns.get("rating", ""), options)
 
     skipped = {
         cause: count for cause, count in (records.skipped | {"unrated": len(unrated)}).items() if count
@@ -87,13 +91,14 @@ def _pairs(records: Records, rows: Ints) -> pd.DataFrame:
     return pd.DataFrame({"user": records.user.values(rows), "item": records.item.values(rows)}, index=rows)
 
 
-def _markers(records: Records, rating: Floats, options: ReadOptions, warnings: list[str]) -> list[float]:
+def _markers(
+    records: Records, rating: Floats, tally: pd.Series, options: ReadOptions, warnings: list[str]
+) -> list[float]:
     """The numbers that mean "not rated". Only a file's are guessed: data in memory is taken as it is."""
     stated, scale = options.unrated_values(), options.known_scale()
-    tally = pd.Series(rating, copy=False).value_counts(sort=False).sort_index()
     tally = tally[~tally.index.isin(stated or [])]
     levels, counts = tally.index.to_numpy(), tally.to_numpy()
-    if not len(levels):
+    if not len(levels) or (scale.counts if scale else are_counts(tally, records.columns.get("rating", ""))):
         return stated or []
 
     def place(value: float) -> str:
@@ -122,7 +127,7 @@ def _markers(records: Records, rating: Floats, options: ReadOptions, warnings: l
 
 
 def _check_scale(records: Records, rating: Floats, kept: Bools, scale: Scale | None) -> None:
-    if scale is None:
+    if scale is None or scale.counts:  # A new count may well pass the old ones.
         return
     slack = 1e-6 * (scale.high - scale.low)
     for row in np.flatnonzero(kept & ((rating < scale.low - slack) | (rating > scale.high + slack)))[:1]:

@@ -1,0 +1,49 @@
+"""Accounts whose profiles are like those of some made-up ones, whether or not their target is seen."""
+
+import numpy as np
+from scipy.special import expit
+
+from shilling_guard.core.arrays import Floats
+from shilling_guard.detection.accounts.profiles import Profiles
+from shilling_guard.detection.accounts.signature import OWN_RIDGE, fit_signature, log_ratios, terms
+
+_MOST_FITTED = 1000
+_REFITS, _STEPS = 4, 20
+_REAL, _REAL_SHARE = (
+    2.0,
+    0.05,
+)  # accounts that resemble any group by chance: so many, and this share of its size
+
+
+def likeness_to(member: Floats, profiles: Profiles, prior: Floats | None = None) -> Floats:
+    """Each account's log ratio under the members' own signature, with itself left out of the fit."""
+    inside = np.flatnonzero((member > 0.02) & profiles.judged)
+    inside = inside[:: 1 + len(inside) // _MOST_FITTED]
+    users = np.union1d(inside, profiles.ordinary)
+    alike, unlike = (
+        np.isin(users, inside) * member[users],
+        np.isin(users, profiles.ordinary) * (1 - member[users]),
+    )
+    signature, left_out = fit_signature(
+        terms(profiles.scores[users]), alike, unlike, prior=prior, ridge=OWN_RIDGE
+    )
+    ratios = log_ratios(profiles.scores, signature[None])[:, 0]
+    ratios[users] = left_out
+    return np.where(profiles.judged, ratios, -np.inf)
+
+
+def others_like(
+    member: Floats, start: Floats, profiles: Profiles, prior: Floats | None = None
+) -> tuple[Floats, Floats]:
+    """Each account's likeness to the members, and its chance of being one more of them, from a
+    guess at that.
+    """
+    others = start
+    for _ in range(_REFITS):
+        likeness, count = likeness_to(np.maximum(member, others), profiles, prior), member.sum() + start.sum()
+        for _ in range(_STEPS):
+            others = (1 - member) * expit(likeness + np.log(count / profiles.judged.sum()))
+            count = max(others.sum() - _REAL - _REAL_SHARE * member.sum(), 1e-3)
+        if count < 1:
+            break
+    return likeness, others

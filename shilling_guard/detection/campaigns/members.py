@@ -1,0 +1,177 @@
+"""Which of the ratings in some attacked windows are the planted ones.
+
+A rating's odds are its window's planted count over its organic one, times how much more its rater is like
+the planters than like the raters of like items. The counts and the likeness are fitted in turn.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit, logsumexp
+
+from shilling_guard.core.arrays import Floats, Ints
+from shilling_guard.detection.accounts.profiles import Profiles
+from shilling_guard.detection.accounts.signature import N_TERMS, OWN_RIDGE, SHARP, fit_signature, terms
+from shilling_guard.detection.accounts.sources import BY_HISTORY, Marks, holds
+from shilling_guard.detection.campaigns.suspects import Suspects, distance
+from shilling_guard.detection.grades import BANDS, GRADE_VALUE, N_GRADES, grade_of
+from shilling_guard.detection.ratings import Ratings, ratings_of
+
+_STEPS = 7
+_FULL = 0.95  # of the items
+_DOUBTED = 0.25
+_FURTHER_HITS = 0.3  # Real fans of one item like its kin too, so further hits count for this much.
+_ORGANIC_RATINGS = 100_000
+_COMPARED, _MOST_FITTED = 1500, 2000  # organic ratings; suspect ones
+_ORGANIC_WORTH = 2.0  # ratings' worth of trust in the organic count that the item leads one to expect
+
+
+@dataclass(frozen=True, eq=False)
+class Organic:
+    """A sample of the table's ratings, and each item's count by grade."""
+
+    ratings: Ratings
+    marks: Ints
+    counts: Floats
+
+    @property
+    def has_values(self) -> bool:
+        return bool(np.count_nonzero(self.counts.sum(axis=0)) > 1)
+
+    def like(self, suspects: Suspects, planted: Floats) -> Ints:
+        """The sample's rows that are in the same bands, of other items that are about as popular."""
+        windows, size = suspects.windows, self.counts.sum(axis=1)
+        honest = np.log1p(size[windows.item] - np.bincount(suspects.window, planted, len(windows.item)))
+        sides = BANDS[windows.band].sum(axis=0) > 0
+        rows = np.flatnonzero(sides[grade_of(self.ratings.value)] & ~np.isin(self.ratings.item, windows.item))
+        gap = np.abs(np.log1p(size[self.ratings.item[rows]]) - np.resize(honest, len(rows)))
+        return rows[np.argsort(gap, kind="stable")[:_COMPARED]]
+
+
+def sample_organic(profiles: Profiles, mark: Marks, counts: Floats) -> Organic:
+    ratings = ratings_of(profiles.reference.sample, profiles.sample)
+    ratings = ratings.where(slice(None, None, 1 + len(ratings.user) // _ORGANIC_RATINGS))
+    return Organic(ratings, mark(ratings), counts)
+
+
+def planted_chances(
+    suspects: Suspects, crew: Ints, profiles: Profiles, organic: Organic, prior: Floats
+) -> Floats:
+    """One a rating, given that its window is under attack. `crew` is one a window; `prior` is a signature."""
+    window, ratings, planted = suspects.window, suspects.ratings, suspects.first_guess()
+    start, end, (users, account) = (
+        suspects.windows.start,
+        suspects.windows.end,
+        np.unique(ratings.user, return_inverse=True),
+    )
+    compared = organic.like(suspects, planted)
+    compared = compared[~np.isin(organic.ratings.user[compared], ratings.user[planted > 0.5])]
+    facts = np.vstack(
+        [
+            _facts(ratings, suspects.marks, profiles),
+            _facts(organic.ratings.where(compared), organic.marks[compared], profiles),
+        ]
+    )
+    sizes = profiles.sizes[np.r_[ratings.user, organic.ratings.user[compared]]]
+    grade, usual_grades = (
+        grade_of(ratings.value),
+        np.bincount(grade_of(organic.ratings.value[compared]), minlength=N_GRADES),
+    )
+    usual_grades = usual_grades + BANDS[suspects.windows.band].any(axis=0)
+    usual_grades = usual_grades / usual_grades.sum()
+    # An account that rated nearly everything had no choices to make, so the others' signature says
+    # nothing of it.
+    full = sizes >= _FULL * len(organic.counts)
+    as_decoy = logsumexp(profiles.likeness[users], axis=1) - np.log(len(profiles.signatures))
+    signature = prior = np.r_[prior, np.zeros(facts.shape[1] - N_TERMS + 1)]
+    for _ in range(_STEPS):
+        count = np.bincount(window, planted, len(start)) + 1e-3
+        outside = distance(ratings.time, start[window], end[window])
+        honest = np.bincount(window, (1 - planted) * (outside == 0), len(start))
+        # Never fewer than the item leads one to expect, or a loose signature could take everyone in.
+        expected = _expected(suspects, planted, organic.counts)
+        honest = np.maximum((honest + _ORGANIC_WORTH) / (1 + _ORGANIC_WORTH / expected), expected)
+        # To take in a rating beyond its edge, a window must stretch over the wait for it.
+        stretch = np.minimum(outside * (count / np.fmax(end - start, 1))[window], 100)
+        by_value = np.log(
+            (np.bincount(grade, planted, N_GRADES) + usual_grades + 1e-9)
+            / (planted.sum() + 1)
+            / (usual_grades + 1e-9)
+        )
+        by_window = np.log(count / honest)[window] + by_value[grade] - stretch
+        # An account is judged once, at its most telling rating.
+        order = np.lexsort((-by_window, account))
+        chief = order[np.diff(account[order], prepend=-1) > 0]
+
+        rows, member = np.r_[chief, len(window) : len(facts)], np.r_[planted[chief], np.zeros(len(compared))]
+        # A script often gives all its accounts one size, which a smooth signature cannot see.
+        same_size = np.convolve(np.bincount(sizes[rows], member, 3), np.ones(3), "same")[sizes[rows]] - member
+        inputs = np.column_stack([facts[rows], SHARP * same_size / (member.sum() + 1)])
+        # Doubtful members teach little, or the signature would drift towards whoever rated the target.
+        alike = member**2 / (member**2 + (1 - member) ** 2)
+        unlike = (1 - alike) * np.where(rows < len(window), _DOUBTED, 1)
+        fitted = np.r_[0 : len(users) : 1 + len(users) // _MOST_FITTED, len(users) : len(rows)]
+        fitted = fitted[~full[rows[fitted]] | full[rows].all()]
+        signature, left_out = fit_signature(
+            inputs[fitted], alike[fitted], unlike[fitted], prior=prior, start=signature, ridge=OWN_RIDGE
+        )
+        by_profile = inputs @ signature
+        by_profile[fitted] = left_out
+
+        # Its other ratings speak too: each of its crew's windows that it missed, and each that it hit.
+        own_crew = crew[window[chief]]
+        turnout = np.minimum(
+            count / (np.bincount(own_crew, planted[chief], crew.max() + 1)[crew] + 0.3), 0.99
+        )
+        missed = np.log1p(-turnout)
+        by_habit = -np.expm1(-honest[window] * sizes[: len(window)] / profiles.sizes.sum())
+        by_hit = np.log(turnout[window] / by_habit) - stretch
+        further = np.maximum(_FURTHER_HITS * by_hit - missed[window], 0) * (crew[window] == own_crew[account])
+        further[chief] = -missed[window[chief]]
+        by_company = np.bincount(crew, missed)[own_crew] + np.bincount(account, further)
+        # An account that rated nothing else had no room for more.
+        by_company = np.where(
+            (np.bincount(account) == sizes[chief]) & ~suspects.surprise.best_seller[window[chief]],
+            np.maximum(by_company, 0),
+            by_company,
+        )
+
+        member = expit(
+            by_window[chief] + np.where(full[chief], as_decoy, by_profile[: len(users)]) + by_company
+        )
+        planted = member[account] * expit(by_hit)
+        planted[chief] = member
+        start, end = _edges(suspects, planted)
+    return planted
+
+
+def _facts(ratings: Ratings, marks: Ints, profiles: Profiles) -> Floats:
+    """The inputs of a signature for each rating: its account's profile, and its history."""
+    history = holds(marks[:, None], np.arange(len(BY_HISTORY)))
+    return np.hstack(
+        [terms(profiles.scores[ratings.user]) * profiles.judged[ratings.user, None], SHARP * history]
+    )
+
+
+def _edges(suspects: Suspects, planted: Floats) -> tuple[Floats, Floats]:
+    start, end = suspects.windows.start.copy(), suspects.windows.end.copy()
+    likely = (planted > 0.5) & suspects.windows.dated[suspects.window]
+    np.minimum.at(start, suspects.window[likely], suspects.ratings.time[likely])
+    np.maximum.at(end, suspects.window[likely], suspects.ratings.time[likely])
+    return start, end
+
+
+def _expected(suspects: Suspects, planted: Floats, counts: Floats) -> Floats:
+    """The organic ratings within each window's band. For a whole life: the table's grades, tilted
+    to the item's.
+    """
+    windows, usual = suspects.windows, (counts.sum(axis=0) + 1e-3) / counts.sum()
+    keys = suspects.window * N_GRADES + grade_of(suspects.ratings.value)
+    honest = counts[windows.item] - np.bincount(keys, planted, len(windows.item) * N_GRADES).reshape(
+        -1, N_GRADES
+    )
+    centred, total = GRADE_VALUE - usual @ GRADE_VALUE, honest.sum(axis=1)
+    tilt = 0.8 * honest @ centred / (total + 5) / (usual @ centred**2 + 0.01)
+    shares = usual * np.exp(tilt[:, None] * centred)
+    typical = (total + 1) * (shares * BANDS[windows.band]).sum(axis=1) / shares.sum(axis=1)
+    return np.where(windows.dated, suspects.surprise.organic, typical)

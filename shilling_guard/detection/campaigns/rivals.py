@@ -1,0 +1,82 @@
+"""The evidence for planted ratings in each window, against the three harmless things that look like them.
+
+Chance is one. An honest influx is another, such as a release or a club. The third is a swing: the values
+change, as when a product goes bad, and nobody extra comes.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from shilling_guard.core.arrays import Bools, Floats, Ints
+from shilling_guard.core.jit import kernel
+from shilling_guard.detection.accounts.sources import ANYONE, BY_HISTORY, DRAWN_AT_RANDOM, MADE_UP
+from shilling_guard.detection.grades import PUSHES
+from shilling_guard.detection.items.scan import Windows
+from shilling_guard.detection.items.surprise import Surprise
+
+_LEAST_ITEMS = 100  # A table of fewer gets no easier bar.
+_NO_LEAK = 4.0  # log odds; a swing changes what profiles look like, but not what histories do
+_MOST_PERIODS = 100  # that could be picked out on one item
+
+
+class Against(NamedTuple):
+    """Log Bayes factors. Chance's is less the log of how many tries it has had."""
+
+    chance: Floats
+    influx: Floats
+    swing: Floats
+    swing_within: Floats  # for a whole life: against a swing in one of its periods
+
+
+def log_tries(windows: Windows, surprise: Surprise, n_items: int) -> Floats:
+    periods = np.where(windows.dated, np.minimum(surprise.size / 2, _MOST_PERIODS), 1)
+    return np.log(max(n_items, _LEAST_ITEMS) * periods)
+
+
+def drawn_at_random(windows: Windows, surprise: Surprise) -> Bools:
+    """Whether the raters look drawn at random. People who are shown best-sellers at sign-up look so too."""
+    return DRAWN_AT_RANDOM[windows.source] & ~surprise.best_seller
+
+
+def against_rivals(windows: Windows, surprise: Surprise, n_items: int) -> Against:
+    """A harmless cause may show best in another window on the same ratings, so each is held to the best."""
+    order, dated, side = np.argsort(windows.item, kind="stable"), windows.dated, PUSHES[windows.band] * 2
+    place = windows.item[order], windows.start[order], windows.end[order]
+
+    def greatest(values: Floats, kind: Ints | Bools, among: Bools | bool = True) -> Floats:
+        best = np.empty(len(order))
+        best[order] = greatest_overlapping(*place, kind[order] + 0, np.where(among, values, -np.inf)[order])
+        return best
+
+    # Fans agree with each other wherever they go, so only other raters' disagreement counts against them.
+    attack, plain = surprise.influx + surprise.contradiction, windows.source < len(BY_HISTORY)
+    by_fans = np.minimum(
+        surprise.contradiction, greatest(attack, dated + side) - greatest(surprise.influx, dated)
+    )
+    # Made-up profiles are nobody's fans.
+    attack = np.maximum(surprise.total, greatest(attack, dated + side, plain))
+    by_values = np.minimum(surprise.values, attack - greatest(surprise.influx, dated, plain))
+    beyond_swing = surprise.total - greatest(surprise.values, side, dated & (windows.source == ANYONE))
+    return Against(
+        surprise.total - log_tries(windows, surprise, n_items),
+        np.where(drawn_at_random(windows, surprise), by_values, by_fans) + surprise.room,
+        np.where(
+            dated,
+            np.minimum(surprise.influx, beyond_swing + _NO_LEAK * ~MADE_UP[windows.source]),
+            np.maximum(surprise.influx, 0),
+        ),
+        np.where(dated, np.inf, beyond_swing + np.log(_MOST_PERIODS)),
+    )
+
+
+@kernel
+def greatest_overlapping(item: Ints, start: Floats, end: Floats, kind: Ints, values: Floats) -> Floats:
+    """Among the windows of the same item and kind. Items rise, and a whole life overlaps every period."""
+    best, first = values.copy(), 0
+    for row in range(len(item)):
+        first = row if item[row] != item[first] else first
+        for other in range(first, row):
+            if kind[row] == kind[other] and not (start[row] > end[other] or start[other] > end[row]):
+                best[row], best[other] = max(best[row], values[other]), max(best[other], values[row])
+    return best

@@ -1,0 +1,117 @@
+"""The windows under suspicion, one for each period on an item, with the ratings that may be planted there."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit
+
+from shilling_guard.core.arrays import Bools, Floats, Ints
+from shilling_guard.detection.accounts.sources import MADE_UP, holds
+from shilling_guard.detection.columns import Columns
+from shilling_guard.detection.grades import BANDS, PUSHES, grade_of
+from shilling_guard.detection.items.scan import Windows
+from shilling_guard.detection.items.surprise import Surprise
+from shilling_guard.detection.ratings import Ratings, joined
+
+_MOST = 0.87  # of the greatest extent
+_NEARLY = 0.75  # of the best window's evidence
+
+
+class Suspects(NamedTuple):
+    windows: Windows
+    surprise: Surprise
+    log_odds: Floats
+    # The rest have a row for each rating within a window's band, on its item. Only its nearest window has it.
+    ratings: Ratings
+    window: Ints
+    marks: Ints
+
+    @property
+    def distance(self) -> Floats:
+        """How far each rating lies outside its window, in time."""
+        return distance(self.ratings.time, self.windows.start[self.window], self.windows.end[self.window])
+
+    def first_guess(self) -> Floats:
+        """Each window's added ratings, shared out evenly among its source's and among the others."""
+        windows, marked = self.windows, self.surprise.marked
+        theirs = (marked / windows.theirs_in_band)[self.window]
+        shows, inside = holds(self.marks, windows.source[self.window]), self.distance == 0
+        # The others are far likelier those that look made up in some other way.
+        weight = (1 - shows) * inside * np.where(self.marks & (1 << np.flatnonzero(MADE_UP)).sum(), 10, 1)
+        share = (self.surprise.added - marked) / np.maximum(np.bincount(self.window, weight, len(marked)), 1)
+        unmarked = np.maximum(windows.in_band - windows.theirs_in_band, 1)
+        others = np.maximum(
+            weight * share[self.window], ((self.surprise.added - marked) / unmarked)[self.window] ** 2
+        )
+        return np.where(shows, theirs, np.minimum(others, 1)) * inside
+
+    def where(self, kept: Bools) -> "Suspects":
+        """`kept` is one a window."""
+        rows, place = kept[self.window], np.cumsum(kept) - 1
+        by_window = self.windows.where(kept), self.surprise.where(kept), self.log_odds[kept]
+        return Suspects(*by_window, self.ratings.where(rows), place[self.window[rows]], self.marks[rows])
+
+    def chance(self, leniency: float = 0) -> Floats:
+        """That each rating's window is under attack."""
+        return expit(self.log_odds + leniency)[self.window]
+
+
+def distance(time: Floats, start: Floats, end: Floats) -> Floats:
+    """A whole life holds every rating, and a period none whose time is unknown."""
+    outside = np.maximum(np.maximum(start - time, time - end), 0)
+    return np.where(np.isnan(start), 0, np.nan_to_num(outside, nan=np.inf))
+
+
+def apart(windows: Windows, evidence: Floats, extent: Floats, candidates: Ints) -> list[Ints]:
+    """The candidates in sets that overlap on one item and side. Each begins with its chief.
+
+    That is the one with the best evidence, unless one nearly as good has a far greater `extent`.
+    """
+    start, end = np.nan_to_num(windows.start, nan=-np.inf), np.nan_to_num(windows.end, nan=np.inf)
+    found: dict[tuple[int, bool], list[list[int]]] = defaultdict(list)
+    for row in candidates[np.argsort(-evidence[candidates], kind="stable")].tolist():
+        sets = found[windows.item[row], PUSHES[windows.band[row]]]
+        met = next((rows for rows in sets if start[row] <= end[rows[0]] and start[rows[0]] <= end[row]), None)
+        if met is None:
+            sets.append([row])
+        else:
+            met.append(row)
+    ranked = []
+    for rows in (np.array(rows) for _, sets in sorted(found.items()) for rows in sets):
+        nearly = evidence[rows] >= evidence[rows[0]] - (1 - _NEARLY) * abs(evidence[rows[0]])
+        whole = nearly & (extent[rows] >= _MOST * extent[rows][nearly].max())
+        ranked.append(rows[np.argsort(~whole, kind="stable")])
+    return ranked
+
+
+def gather_suspects(
+    columns: Columns,
+    mark: Callable[[Ratings], Ints],
+    windows: Windows,
+    surprise: Surprise,
+    odds: Floats,
+    least: float,
+) -> Suspects:
+    """Of the windows with log odds over `least`."""
+    # Only a profile gives a rating away at any date.
+    extent = surprise.marked * np.where(windows.dated | MADE_UP[windows.source], 1, _NEARLY)
+    candidates = np.flatnonzero(np.isin(windows.item, windows.item[odds > least]) & np.isfinite(odds))
+    sets = [rows for rows in apart(windows, surprise.total, extent, candidates) if odds[rows].max() > least]
+    chosen = np.array([rows[0] for rows in sets], np.intp)
+    windows, surprise = windows.where(chosen), surprise.where(chosen)
+    wanted = np.zeros((columns.n_items, BANDS.shape[1]), bool)
+    np.logical_or.at(wanted, windows.item, BANDS[windows.band])
+    parts = columns.by_item(lambda ratings: ratings.where(wanted[ratings.item, grade_of(ratings.value)]))
+    ratings = Ratings(*joined(parts)).in_item_order()
+
+    first, last = (np.searchsorted(ratings.item, windows.item, side) for side in ("left", "right"))
+    window = np.repeat(np.arange(len(chosen)), last - first)
+    row = np.arange(len(window)) + np.repeat(last - np.cumsum(last - first), last - first)
+    inside = BANDS[windows.band[window], grade_of(ratings.value[row])]
+    window, row = window[inside], row[inside]
+    order = np.lexsort((distance(ratings.time[row], windows.start[window], windows.end[window]), row))
+    nearest = order[np.diff(row[order], prepend=-1) > 0]
+    ratings, odds = ratings.where(row[nearest]), np.array([odds[rows].max() for rows in sets])
+    return Suspects(windows, surprise, odds, ratings, window[nearest], mark(ratings))

@@ -1,0 +1,115 @@
+"""What is ordinary for an item, learnt from the table's other items: who rates it, and what they say."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import betaln, expit, gammaln, logit
+from scipy.stats import rankdata
+
+from shilling_guard.core.arrays import Floats, Ints
+from shilling_guard.detection.accounts.signature import fit_signature
+from shilling_guard.detection.grades import BANDS, GRADE_VALUE
+
+_SHAPES = np.array([0.25, 0.5, 1, 2, 4, 8, 16])  # tried for how alike items are in their share of a source
+_MOST_FITTED = 1000  # items
+_LIKE_ITEMS = 40  # in the top class of popularity; each further class is half as large again
+_BEST_SELLERS, _LEAST_BEST_SELLERS = 0.05, 20  # of the items with five ratings or more
+_LARGE_ITEM = 200  # ratings; no item counts for much more
+_WORTH_BOUNDS = (2.0, 12.0)  # ratings that the table's word on an item's values is worth
+ODD_SHARE = 0.002  # of the items, which follow no rule
+
+
+class ItemNorms(NamedTuple):
+    share: Floats  # items x sources: the source's share of the ratings
+    shape: Floats  # sources: one over the variance of that share's log odds
+    lean: (
+        Floats  # items x sources x bands: the log odds by which the source rates in the band more than others
+    )
+    band_share: Floats  # items x bands: going by the item's ratings outside the band
+    band_worth: Floats  # bands
+    table_share: Floats  # bands
+
+
+def learn_item_norms(counts: Floats, trust: Floats, bands: Ints) -> ItemNorms:
+    """`counts` is items x sources x grades, with all raters first. No item vouches for itself."""
+    totals, in_band = counts.sum(axis=2, dtype=np.float64), counts @ BANDS.T.astype(np.float64)
+    share, shares = _usual_shares(totals, trust), in_band[:, 0] / totals[:, :1]
+    band_share, band_worth = np.full(shares.shape, 0.5), np.ones(len(BANDS))
+    for band in bands:
+        band_share[:, band], band_worth[band] = _band_shares(
+            counts[:, 0] * ~BANDS[band], shares[:, band], totals[:, 0], trust
+        )
+    table_share = np.clip(trust @ shares / (trust.sum() + 1e-9), 0.005, 0.995)
+    return ItemNorms(
+        share,
+        _shapes(totals, share, trust),
+        _leans(totals, in_band, trust),
+        band_share,
+        band_worth,
+        table_share,
+    )
+
+
+def best_seller_size(size: Floats) -> float:
+    """The ratings that an item must have more than, to be a best-seller."""
+    rated = np.count_nonzero(size > 4)
+    return float(
+        np.sort(np.r_[0, size])[-1 - int(min(max(_BEST_SELLERS * rated, _LEAST_BEST_SELLERS), rated / 4))]
+    )
+
+
+def popularity_classes(size: Floats) -> Ints:
+    return (np.log1p(rankdata(-size) / _LIKE_ITEMS / 2) / np.log(1.5)).astype(np.intp)
+
+
+def _usual_shares(totals: Floats, trust: Floats) -> Floats:
+    """Among other items that are as popular, with outliers cut down to size."""
+    size = totals[:, :1]
+    like = popularity_classes(size[:, 0])
+    share: Floats
+    weight, share = trust[:, None] / (1 + size / _LARGE_ITEM), (totals.sum(axis=0) + 0.5) / (size.sum() + 1)
+    overall = share
+    for _ in range(3):
+        counted = weight * np.minimum(totals, 2 * share * size + 2 * np.sqrt(share * size) + 1)
+        others = np.column_stack([np.bincount(like, source)[like] for source in counted.T]) - counted
+        share = (others + 100 * overall) / (others[:, :1] + 100)
+    return np.clip(share, 1e-4, 1 - 1e-4)
+
+
+def _shapes(totals: Floats, usual: Floats, trust: Floats) -> Floats:
+    """By maximum likelihood, drawn towards 2."""
+    some = slice(None, None, 1 + len(totals) // _MOST_FITTED)
+    hits, size, share = totals[some], totals[some, :1], usual[some]
+    a, b = _SHAPES[:, None, None] / (1 - share), _SHAPES[:, None, None] / share
+    ways = gammaln(size + 1) - gammaln(hits + 1) - gammaln(size - hits + 1)
+    fit = np.logaddexp(
+        ways + betaln(a + hits, b + size - hits) - betaln(a, b), np.log(ODD_SHARE / (size + 1))
+    )
+    return _SHAPES[(trust[some] @ fit - np.log(_SHAPES / 2)[:, None] ** 2).argmax(axis=0)]
+
+
+def _leans(totals: Floats, in_band: Floats, trust: Floats) -> Floats:
+    """Mantel and Haenszel's log odds ratio, never below zero. A few targets cannot raise it much."""
+    more: Floats
+    less: Floats
+    out_of_band, size = totals[:, :, None] - in_band, totals[:, :1, None]
+    less = out_of_band * (in_band[:, :1] - in_band) / size
+    more = np.minimum(in_band * (out_of_band[:, :1] - out_of_band) / size, 2 * less + 1 + size / _LARGE_ITEM)
+    more, less = (trust[:, None, None] * side for side in (more, less))
+    return np.log(np.maximum((more.sum(axis=0) - more + 3) / (less.sum(axis=0) - less + 3), 1))
+
+
+def _band_shares(others: Floats, share: Floats, size: Floats, trust: Floats) -> tuple[Floats, float]:
+    """A regression of the share within a band on where the other ratings lie, and what it is worth."""
+    typical = others.sum(axis=0) @ GRADE_VALUE / max(others.sum(), 1)
+    inputs = np.column_stack(
+        [np.ones(len(size)), 10 * others @ (GRADE_VALUE - typical) / (others.sum(axis=1) + 4)]
+    )
+    weight = trust * size / (size + 10)
+    inside, outside = weight * share, weight * (1 - share)
+    offset = logit((inside.sum() + 1e-3) / (weight.sum() + 2e-3))
+    fitted = np.clip(
+        expit(inputs @ fit_signature(inputs, inside, outside, ridge=0.3)[0] + offset), 0.003, 0.997
+    )
+    spread = weight**2 @ ((share - fitted) ** 2 - fitted * (1 - fitted) / size)
+    return fitted, float(np.clip(weight**2 @ (fitted * (1 - fitted)) / max(spread, 1e-9) - 1, *_WORTH_BOUNDS))

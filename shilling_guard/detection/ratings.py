@@ -1,0 +1,65 @@
+"""Ratings one a row, for the work that goes item by item."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from shilling_guard.core.arrays import Bools, Floats, Ints
+from shilling_guard.core.jit import kernel
+from shilling_guard.core.observed import Observed
+
+
+class Ratings(NamedTuple):
+    user: Ints
+    item: Ints
+    value: Floats
+    time: Floats  # NaN where unknown
+    pause: Floats  # seconds to the account's nearest other rating; 0 if none is known
+
+    def where(self, kept: Bools | Ints | slice) -> "Ratings":
+        fields: list[Any] = [field[kept] for field in self]
+        return Ratings(*fields)
+
+    def in_item_order(self) -> "Ratings":
+        """By item, then by time with the unknown ones last, then by account."""
+        return self.where(np.lexsort((self.user, self.time, self.item)))
+
+    def keys(self, n_items: int) -> Ints:
+        return self.user.astype(np.int64) * n_items + self.item
+
+
+def ratings_of(block: Observed, users: Ints) -> Ratings:
+    """The cells of some columns, whose accounts have these numbers."""
+    time = np.full(len(block.item), np.nan) if block.time is None else block.time
+    return Ratings(
+        users[block.user].astype(np.int32), block.item, block.value, time, pauses(block.starts, time)
+    )
+
+
+def joined(parts: Iterable[Any]) -> list[Any]:
+    """Tuples of arrays, joined field by field."""
+    return [np.concatenate(fields) for fields in zip(*parts, strict=True)]
+
+
+def looked_up(keys: Ints, values: Floats | Ints | Bools, wanted: Ints) -> Any:
+    """The value of each wanted key among rising `keys`, or zero."""
+    if len(keys) == 0:
+        return np.zeros(len(wanted), values.dtype)
+    place = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
+    return values[place] * (keys[place] == wanted)
+
+
+@kernel
+def pauses(starts: Ints, time: Floats) -> Floats:
+    out = np.zeros(len(time), np.float32)
+    for account in range(len(starts) - 1):
+        first, last = starts[account], starts[account + 1]
+        if last - first < 2 or np.isnan(time[first:last]).any():
+            continue
+        order = first + np.argsort(time[first:last])
+        before = np.inf
+        for k in range(len(order)):
+            after = time[order[k + 1]] - time[order[k]] if k + 1 < len(order) else np.inf
+            out[order[k]], before = min(before, after), after
+    return out

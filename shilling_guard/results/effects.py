@@ -1,0 +1,57 @@
+"""What cleaning did to a table, in a few lines."""
+
+import numpy as np
+
+from shilling_guard.results.cleaning import Edits, among
+from shilling_guard.tables.messages import counted, printable
+from shilling_guard.tables.table import RatingTable
+
+_ITEMS_SHOWN = 5
+
+
+def describe_edits(table: RatingTable, edits: Edits, out: str) -> str:
+    observed, changed = table.observed, edits.kept & (edits.ratings != table.ratings)
+    gone, listed = edits.removed[observed.user], among(table.users, edits.listed)
+    planted = np.zeros(len(gone), bool)
+    planted[edits.planted] = True
+    dropped, of_accounts = ~edits.kept & ~gone, counted(int(gone.sum()), "rating")
+    others = [f"dropped {counted(int(dropped.sum()), 'anomalous rating')}"] * bool(
+        edits.mode == "drop" or dropped.any()
+    )
+    others += [f"changed {counted(int(changed.sum()), 'rating')}"] * (edits.mode != "drop")
+    kept, accounts = counted(int(edits.kept.sum()), "rating"), counted(int(edits.removed.sum()), "account")
+    lines = [f"Wrote {kept} to {out}: removed {accounts} with {of_accounts}, and {' and '.join(others)}."]
+    lone = "as low-rank does" if edits.mode == "low-rank" else "as lone anomalies"
+    causes = {
+        "removed with flagged accounts": gone & ~listed[observed.user],
+        "removed with listed accounts": gone & listed[observed.user],
+        "removed as planted": dropped & planted,
+        "removed as lone anomalies": dropped & ~planted,
+        "removed as repeats of a later row": np.ones(len(table.merged), bool),
+        "changed as planted": changed & planted,
+        f"changed {lone}": changed & ~planted,
+    }
+    lines += [f"  {counted(int(rows.sum()), 'row')} {cause}" for cause, rows in causes.items() if rows.any()]
+    return "\n".join(lines + (_movement(table, edits) if table.has_ratings and edits.kept.any() else []))
+
+
+def _movement(table: RatingTable, edits: Edits) -> list[str]:
+    observed, digits = (
+        table.observed,
+        max(2 - int(np.log10(2 * (table.scale.high - table.scale.low) or 1)), 0),
+    )
+    before, after = table.ratings.mean(), edits.ratings[edits.kept].mean()
+    lines = [f"The mean went from {before:.{digits + 1}f} to {after:.{digits + 1}f}."]
+    left, was = (
+        observed.item_sums(edits.kept),
+        observed.item_sums(table.ratings) / np.maximum(observed.popularity, 1),
+    )
+    now = observed.item_sums(edits.ratings * edits.kept) / np.maximum(left, 1)
+    # An item with a rating or two moves far on the loss of any, so a move counts by the ratings behind it.
+    moved = np.abs(now - was) * (np.abs(now - was) >= 0.5 * 10.0**-digits) * left / (left + 5)
+    items = np.argsort(-moved, kind="stable")[: min(_ITEMS_SHOWN, np.count_nonzero(moved))]
+    lines += ["The items that moved most:"] * bool(len(items))
+    return lines + [
+        f"  {printable(str(table.items[item]))}: from {was[item]:.{digits}f} to {now[item]:.{digits}f}"
+        for item in items
+    ]
