@@ -16,16 +16,15 @@ from sklearn.metrics import f1_score
 
 import shilling_guard as sg
 from shilling_guard.detection.accounts.evidence import KINDS, Reference
-from shilling_guard.detection.accounts.signature import log_ratios
+from shilling_guard.detection.accounts.profiles import weigh_accounts
 from shilling_guard.detection.columns import LocalColumns
-from shilling_guard.detection.pipeline import find_groups
 from shilling_guard.tables.loading import load_table
 
 PARTS = {
     "SA": ["explained", "twin", "dominance", "unanimity"],
     "subspace of choices": ["coherence"],
     "popularity": ["popularity", "depth"],
-    "values": ["taste", "character", "quality", "bias", "spread", "slope", "variety", "extremity"],
+    "values": ["character", "quality", "slope", "extremity"],
 }
 CASES = {
     "MovieLens 100K, 1%": ("ml-100k", CLASSIC + EVASIVE, {"size": 0.01}),
@@ -33,7 +32,11 @@ CASES = {
     "FilmTrust, 20 targets": ("filmtrust", CLASSIC[:3], {"size": 150, "targets": 20, "split_targets": True}),
     "grocery, 1%": ("amazon-grocery", CLASSIC + EVASIVE, {"size": 0.01}),
     "Jester, 2%": ("jester", CLASSIC[:2], {"size": 0.02}),
-    "MovieLens 100K, 2% hijacked in a burst": ("ml-100k", ["hijack"] * 6, {"size": 0.02, "timing": "burst"}),
+    "MovieTweetings, loud": (
+        "movietweetings",
+        ["bomb", "drip", "broker", "farm", "spliced", "many-sellers"],
+        {},
+    ),
 }
 
 
@@ -51,10 +54,9 @@ def without(kinds: list[str], ratings: pd.DataFrame) -> pd.Index:
 
 def without_campaigns(ratings: pd.DataFrame) -> pd.Index:
     """Flag whoever is twenty times likelier a decoy than not, which is even odds under a 5% attack."""
-    table = load_table(ratings)
-    scene = find_groups(LocalColumns(table.observed), fdr=0.05, seed=0)[1]
-    ratios = log_ratios(scene.profiles.scores, scene.calibration.signatures[:-1])
-    return table.users[ratios.max(axis=1) > np.log(20)]
+    table, rng = load_table(ratings), np.random.default_rng(0)
+    profiles = weigh_accounts(LocalColumns(table.observed), rng.permutation(len(table.users)), rng)
+    return table.users[profiles.likeness.max(axis=1) > np.log(20)]
 
 
 def main() -> None:

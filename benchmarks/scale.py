@@ -22,6 +22,7 @@ import pandas as pd
 from public_sets import show
 
 import shilling_guard as sg
+from shilling_guard.detection.options import Options
 from shilling_guard.evaluation.synthetic import generate
 from shilling_guard.guard.detect import examine
 from shilling_guard.tables.loading import load_table
@@ -71,7 +72,7 @@ def by_stage(folder: Path, threads: int | None) -> dict[str, tuple[float, float]
         marks.append((name, time.perf_counter(), peak_gib()))
 
     stage("Reading the file")
-    examine(load_table(folder / "attacked.csv"), threads=threads, progress=stage)
+    examine(load_table(folder / "attacked.csv"), Options(), threads=threads, progress=stage)
     stage("")
     return {name: (end - start, peak) for (name, start, _), (_, end, peak) in pairwise(marks)}
 

@@ -20,8 +20,9 @@ from pyspark import cloudpickle
 
 import shilling_guard as sg
 from shilling_guard.detection.columns import LocalColumns
-from shilling_guard.detection.options import DEFAULT_FDR
+from shilling_guard.detection.options import Options
 from shilling_guard.detection.pipeline import analyse
+from shilling_guard.evaluation.attacks.live import LIVE_ATTACKS
 from shilling_guard.evaluation.datasets import DATASETS, load_dataset
 from shilling_guard.evaluation.synthetic import generate
 from shilling_guard.integrations import spark
@@ -47,9 +48,12 @@ class Meter:
     def total(self, counts, users=None):
         return self._note("total", counts, users)
 
-    def _note(self, kind, work, users):
-        result = getattr(self._columns, kind)(work, users)
-        sent, fetched = (len(cloudpickle.dumps(value)) / 1e6 for value in ((work, users), result))
+    def by_item(self, work):
+        return self._note("by_item", work)
+
+    def _note(self, kind, work, *users):
+        result = getattr(self._columns, kind)(work, *users)
+        sent, fetched = (len(cloudpickle.dumps(value)) / 1e6 for value in ((work, *users), result))
         self.passes.append((kind, work.__qualname__.partition(".<locals>")[0], sent, fetched))
         return result
 
@@ -57,7 +61,7 @@ class Meter:
 def traffic(ratings: pd.DataFrame, seed: int) -> str:
     meter = Meter(LocalColumns(load_table(ratings).observed))
     tracemalloc.start()
-    analyse(meter, fdr=DEFAULT_FDR, seed=seed)
+    analyse(meter, Options(seed=seed))
     peak = tracemalloc.get_traced_memory()[1] / 1e6
     tracemalloc.stop()
     passes = pd.DataFrame(meter.passes, columns=["kind", "step", "sent", "result"]).groupby(["kind", "step"])
@@ -115,7 +119,8 @@ def main() -> int:
             for attack in options.attacks.split(","):
                 ratings = table
                 if attack != "none":
-                    ratings = sg.evaluation.inject(table, attack=attack, size=0.03, seed=options.seed).ratings
+                    size = None if attack in LIVE_ATTACKS else 0.03
+                    ratings = sg.evaluation.inject(table, attack=attack, size=size, seed=options.seed).ratings
                 rows[name, attack] = compare(ratings, options.seed)
                 print(name, attack, rows[name, attack], file=sys.stderr)
                 if options.traffic:

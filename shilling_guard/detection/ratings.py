@@ -42,6 +42,13 @@ def joined(parts: Iterable[Any]) -> list[Any]:
     return [np.concatenate(fields) for fields in zip(*parts, strict=True)]
 
 
+def greatest_of(owner: Ints, values: Floats, size: int) -> Floats:
+    """Each owner's greatest value, or zero."""
+    greatest = np.zeros(size)
+    np.maximum.at(greatest, owner, values)
+    return greatest
+
+
 def looked_up(keys: Ints, values: Floats | Ints | Bools, wanted: Ints) -> Any:
     """The value of each wanted key among rising `keys`, or zero."""
     if len(keys) == 0:

@@ -9,9 +9,8 @@ from numpy.typing import ArrayLike
 from shilling_guard.core.arrays import Floats
 from shilling_guard.core.errors import InputError
 
-_LEAST_LIKING = (
-    0.7  # Counts lie from here to 1, by their logarithm: even one play is for the item, not against.
-)
+# Counts lie from here to 1, by their logarithm: even one play is for the item, not against.
+_LEAST_LIKING = 0.7
 _MOST_STEPS = 100  # A finer grid than a percentage is a real-valued scale written with few digits.
 
 

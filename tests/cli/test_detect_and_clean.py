@@ -1,5 +1,6 @@
 import json
 import warnings
+from html import escape
 from pathlib import Path
 
 import numpy as np
@@ -50,6 +51,26 @@ def test_detect_writes_what_the_library_finds(attack):
     assert set(pd.read_csv("new/out/accounts.csv", dtype=str)["flagged"]) == {"True", "False"}
     assert json.loads(Path("new/out/summary.json").read_text()) == result.summary()
     assert "The Target" in Path("new/out/report.html").read_text(encoding="utf-8")
+
+
+def test_clean_says_what_it_did_and_the_log_names_each_rows_campaign():
+    event = sg.evaluation.inject(generate(30_000), attack="defect", seed=2)
+    sg.evaluation.inject(event.ratings, attack="broker", seed=2).ratings.to_csv("live.csv", index=False)
+    said = run("clean live.csv --out clean.csv --log log.csv").stdout
+    before, after, log = map(pd.read_csv, ("live.csv", "clean.csv", "log.csv"))
+    assert f"{log['campaign'].count()} rows changed as planted" in said
+    assert f"The mean went from {before['rating'].mean():.3f} to {after['rating'].mean():.3f}." in said
+    item = int(said.split("The items that moved most:")[1].split(":")[0])
+    was, now = (table["rating"][table["item"] == item].mean() for table in (before, after))
+    assert was - now > 1
+    assert f"{item}: from {was:.2f} to {now:.2f}" in said
+
+    run("detect live.csv --out out")
+    planted = pd.read_csv("out/anomalies.csv")
+    assert len(log.merge(planted, on=["user", "item", "campaign"])) == len(log)
+    (listed,) = pd.read_csv("out/events.csv").itertuples()
+    assert listed.item == event.ratings["item"][event.planted].iloc[0]
+    assert escape(listed.reason) in Path("out/report.html").read_text(encoding="utf-8")
 
 
 def test_ids_stay_text():

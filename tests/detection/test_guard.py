@@ -128,6 +128,14 @@ def test_a_guard_of_format_version_1_still_opens_and_works():
     assert set(found.accounts.query("flagged")["user"]) == {f"fake{number}" for number in range(15)}
 
 
+def test_a_guard_of_format_version_2_still_opens_and_works():
+    guard = sg.ShillingGuard.load(STORED / "version-2.guard")
+    found = guard.detect(STORED / "newcomers-2.csv")
+    assert guard.noise == 0.01
+    assert set(found.accounts.query("flagged")["user"]) == {f"fake{number}" for number in range(25)}
+    assert (found.campaigns["end"] - found.campaigns["start"]).max() < pd.Timedelta(days=4)
+
+
 def rewritten(saved, path, name, change):
     with zipfile.ZipFile(saved) as old, zipfile.ZipFile(path, "w") as new:
         for member in old.namelist():

@@ -7,7 +7,7 @@ import pytest
 from PIL import Image
 
 from shilling_guard.core.errors import InputError
-from shilling_guard.evaluation import evaluate, inject
+from shilling_guard.evaluation import evaluate, inject, load_dataset
 from shilling_guard.evaluation.harm import Bench
 from shilling_guard.evaluation.synthetic import generate
 
@@ -118,6 +118,19 @@ def test_perfect_cleaning_undoes_all_harm_and_none_undoes_nothing(tmp_path):
     assert perfect["rmse_cleaned"].equals(perfect["rmse_before"])
     assert idle["shift_cleaned"].equals(idle["shift_attacked"])
     assert Image.open(tmp_path / "harm.png").width > 500
+
+
+def test_cleaning_takes_a_pushed_item_out_of_all_three_recommenders_top_tens():
+    ratings = load_dataset("movielens-2016")
+    run = evaluate(ratings, attacks=["bandwagon"], sizes=0.1, seeds=1, harm=True).runs.iloc[-1]
+    for kind in ("", "als_", "knn_"):
+        before, attacked, cleaned = (
+            run[f"{kind}hit_ratio_{stage}"] for stage in ("before", "attacked", "cleaned")
+        )
+        assert attacked > before
+        assert abs(cleaned - before) < 0.1 * (attacked - before)
+        assert run[f"{kind}ndcg_cleaned"] == pytest.approx(run[f"{kind}ndcg_before"], abs=0.01)
+    assert run["als_ndcg_before"] > 0.1
 
 
 def test_the_benchs_predictions_are_surprises_own(monkeypatch):

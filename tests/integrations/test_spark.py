@@ -5,6 +5,7 @@ import operator
 import os
 import shutil
 from decimal import Decimal
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -173,6 +174,33 @@ def test_pipelines_survive_saving(pipeline, fitted, training, tmp_path):
     assert_same(again.transform(test), fitted.transform(test), "a.note")
     with pytest.raises(sg.InputError, match="loaded model"):
         _ = again.stages[0].result
+
+
+def test_pipelines_saved_by_the_first_release_still_load(training, tmp_path):
+    saved = shutil.copytree(Path(__file__).parents[1] / "released" / "spark-1", tmp_path / "saved")
+    model = PipelineModel.load(str(saved / "model"))
+    for stage in (*Pipeline.load(str(saved / "plan")).getStages(), *model.stages):
+        given = {param.name: value for param, value in stage.extractParamMap().items()}
+        assert given == {
+            "userCol": "user",
+            "itemCol": "item",
+            "mode": "drop",
+            "fdr": 0.02,
+            "scale": [1, 5],
+            "seed": 3,
+        }
+    assert model.transform(training).columns == training.columns
+
+
+def test_a_broker_and_an_event_are_found_and_cleaned_as_by_the_local_engine(session, ratings, fakes):
+    frame = sg.evaluation.inject(ratings[~ratings["user"].isin(fakes)], attack="defect", seed=2).ratings
+    frame = sg.evaluation.inject(frame, attack="broker", targets=8, seed=2).ratings
+    here, spread = sg.detect(frame, noise=0.01), spark.detect(to_spark(session, frame), noise=0.01)
+    assert len(here.campaigns) >= 7
+    assert len(here.events) == 1
+    assert_same(spread.campaigns, here.campaigns, "item")
+    assert_same(spread.events, here.events, "item")
+    assert_same(spread.clean(), here.clean())
 
 
 def test_columns_are_numbered_and_served_as_the_local_engines(session, monkeypatch):

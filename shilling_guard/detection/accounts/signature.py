@@ -82,6 +82,11 @@ def log_ratios(scores: Floats, signatures: Floats) -> Floats:
     return ratios
 
 
+def sharpened(member: Floats) -> Floats:
+    """Doubtful members teach little, or a signature would drift towards whoever rated the target."""
+    return member**2 / (member**2 + (1 - member) ** 2)
+
+
 def fit_signature(
     inputs: Floats,
     alike: Floats,

@@ -62,7 +62,7 @@ def no_events() -> Events:
 
 def find_events(found: Found, columns: Columns, distrust: Distrust, usual: float, day: float) -> Events:
     """`usual` is the table's mean rating."""
-    windows, surprise = found.windows, found.surprise
+    windows, surprise = found.weighed[:2]
     brief = windows.end - windows.start <= _LONGEST_RUSH * day
     evidence = np.where(
         brief, np.maximum.reduce([surprise.influx, surprise.values, surprise.total]), surprise.values

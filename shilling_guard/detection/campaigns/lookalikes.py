@@ -9,10 +9,8 @@ from shilling_guard.detection.accounts.signature import OWN_RIDGE, fit_signature
 
 _MOST_FITTED = 1000
 _REFITS, _STEPS = 4, 20
-_REAL, _REAL_SHARE = (
-    2.0,
-    0.05,
-)  # accounts that resemble any group by chance: so many, and this share of its size
+# Some real accounts resemble any group by chance: so many, and this share of its size.
+_REAL, _REAL_SHARE = 2.0, 0.05
 
 
 def likeness_to(member: Floats, profiles: Profiles, prior: Floats | None = None) -> Floats:

@@ -11,7 +11,14 @@ from scipy.special import expit, logsumexp
 
 from shilling_guard.core.arrays import Floats, Ints
 from shilling_guard.detection.accounts.profiles import Profiles
-from shilling_guard.detection.accounts.signature import N_TERMS, OWN_RIDGE, SHARP, fit_signature, terms
+from shilling_guard.detection.accounts.signature import (
+    N_TERMS,
+    OWN_RIDGE,
+    SHARP,
+    fit_signature,
+    sharpened,
+    terms,
+)
 from shilling_guard.detection.accounts.sources import BY_HISTORY, Marks, holds
 from shilling_guard.detection.campaigns.suspects import Suspects, distance
 from shilling_guard.detection.grades import BANDS, GRADE_VALUE, N_GRADES, grade_of
@@ -19,7 +26,7 @@ from shilling_guard.detection.ratings import Ratings, ratings_of
 
 _STEPS = 7
 _FULL = 0.95  # of the items
-_DOUBTED = 0.25
+_DOUBTED = 0.25  # A suspect that seems organic counts for this much of a known organic rating.
 _FURTHER_HITS = 0.3  # Real fans of one item like its kin too, so further hits count for this much.
 _ORGANIC_RATINGS = 100_000
 _COMPARED, _MOST_FITTED = 1500, 2000  # organic ratings; suspect ones
@@ -59,90 +66,94 @@ def planted_chances(
 ) -> Floats:
     """One a rating, given that its window is under attack. `crew` is one a window; `prior` is a signature."""
     window, ratings, planted = suspects.window, suspects.ratings, suspects.first_guess()
-    start, end, (users, account) = (
-        suspects.windows.start,
-        suspects.windows.end,
-        np.unique(ratings.user, return_inverse=True),
-    )
-    compared = organic.like(suspects, planted)
-    compared = compared[~np.isin(organic.ratings.user[compared], ratings.user[planted > 0.5])]
-    facts = np.vstack(
-        [
-            _facts(ratings, suspects.marks, profiles),
-            _facts(organic.ratings.where(compared), organic.marks[compared], profiles),
-        ]
-    )
-    sizes = profiles.sizes[np.r_[ratings.user, organic.ratings.user[compared]]]
-    grade, usual_grades = (
-        grade_of(ratings.value),
-        np.bincount(grade_of(organic.ratings.value[compared]), minlength=N_GRADES),
-    )
-    usual_grades = usual_grades + BANDS[suspects.windows.band].any(axis=0)
-    usual_grades = usual_grades / usual_grades.sum()
-    # An account that rated nearly everything had no choices to make, so the others' signature says
-    # nothing of it.
-    full = sizes >= _FULL * len(organic.counts)
-    as_decoy = logsumexp(profiles.likeness[users], axis=1) - np.log(len(profiles.signatures))
-    signature = prior = np.r_[prior, np.zeros(facts.shape[1] - N_TERMS + 1)]
+    start, end = suspects.windows.start, suspects.windows.end
+    account, sizes = np.unique(ratings.user, return_inverse=True)[1], profiles.sizes[ratings.user]
+    raters = _Raters(suspects, profiles, organic, prior)
     for _ in range(_STEPS):
-        count = np.bincount(window, planted, len(start)) + 1e-3
-        outside = distance(ratings.time, start[window], end[window])
-        honest = np.bincount(window, (1 - planted) * (outside == 0), len(start))
+        count, outside = (
+            suspects.per_window(planted) + 1e-3,
+            distance(ratings.time, start[window], end[window]),
+        )
         # Never fewer than the item leads one to expect, or a loose signature could take everyone in.
         expected = _expected(suspects, planted, organic.counts)
+        honest = suspects.per_window((1 - planted) * (outside == 0))
         honest = np.maximum((honest + _ORGANIC_WORTH) / (1 + _ORGANIC_WORTH / expected), expected)
         # To take in a rating beyond its edge, a window must stretch over the wait for it.
         stretch = np.minimum(outside * (count / np.fmax(end - start, 1))[window], 100)
-        by_value = np.log(
-            (np.bincount(grade, planted, N_GRADES) + usual_grades + 1e-9)
-            / (planted.sum() + 1)
-            / (usual_grades + 1e-9)
-        )
-        by_window = np.log(count / honest)[window] + by_value[grade] - stretch
+        by_window = np.log(count / honest)[window] + raters.by_value(planted) - stretch
         # An account is judged once, at its most telling rating.
         order = np.lexsort((-by_window, account))
         chief = order[np.diff(account[order], prepend=-1) > 0]
 
-        rows, member = np.r_[chief, len(window) : len(facts)], np.r_[planted[chief], np.zeros(len(compared))]
-        # A script often gives all its accounts one size, which a smooth signature cannot see.
-        same_size = np.convolve(np.bincount(sizes[rows], member, 3), np.ones(3), "same")[sizes[rows]] - member
-        inputs = np.column_stack([facts[rows], SHARP * same_size / (member.sum() + 1)])
-        # Doubtful members teach little, or the signature would drift towards whoever rated the target.
-        alike = member**2 / (member**2 + (1 - member) ** 2)
-        unlike = (1 - alike) * np.where(rows < len(window), _DOUBTED, 1)
-        fitted = np.r_[0 : len(users) : 1 + len(users) // _MOST_FITTED, len(users) : len(rows)]
-        fitted = fitted[~full[rows[fitted]] | full[rows].all()]
-        signature, left_out = fit_signature(
-            inputs[fitted], alike[fitted], unlike[fitted], prior=prior, start=signature, ridge=OWN_RIDGE
-        )
-        by_profile = inputs @ signature
-        by_profile[fitted] = left_out
-
         # Its other ratings speak too: each of its crew's windows that it missed, and each that it hit.
         own_crew = crew[window[chief]]
-        turnout = np.minimum(
-            count / (np.bincount(own_crew, planted[chief], crew.max() + 1)[crew] + 0.3), 0.99
-        )
+        crew_size = np.bincount(own_crew, planted[chief], crew.max() + 1)[crew]
+        turnout = np.minimum(count / (crew_size + 0.3), 0.99)
         missed = np.log1p(-turnout)
-        by_habit = -np.expm1(-honest[window] * sizes[: len(window)] / profiles.sizes.sum())
-        by_hit = np.log(turnout[window] / by_habit) - stretch
+        by_hit = np.log(turnout[window] / -np.expm1(-honest[window] * sizes / profiles.sizes.sum())) - stretch
         further = np.maximum(_FURTHER_HITS * by_hit - missed[window], 0) * (crew[window] == own_crew[account])
         further[chief] = -missed[window[chief]]
         by_company = np.bincount(crew, missed)[own_crew] + np.bincount(account, further)
         # An account that rated nothing else had no room for more.
-        by_company = np.where(
-            (np.bincount(account) == sizes[chief]) & ~suspects.surprise.best_seller[window[chief]],
-            np.maximum(by_company, 0),
-            by_company,
-        )
+        no_room = (np.bincount(account) == sizes[chief]) & ~suspects.surprise.best_seller[window[chief]]
+        by_company[no_room] = np.maximum(by_company[no_room], 0)
 
-        member = expit(
-            by_window[chief] + np.where(full[chief], as_decoy, by_profile[: len(users)]) + by_company
-        )
+        member = expit(by_window[chief] + raters.by_profile(chief, planted[chief]) + by_company)
         planted = member[account] * expit(by_hit)
         planted[chief] = member
         start, end = _edges(suspects, planted)
     return planted
+
+
+class _Raters:
+    """The suspect ratings beside organic ones of like items, and the log ratios that tell the two apart."""
+
+    def __init__(self, suspects: Suspects, profiles: Profiles, organic: Organic, prior: Floats) -> None:
+        ratings, guess = suspects.ratings, suspects.first_guess()
+        rows = organic.like(suspects, guess)
+        rows = rows[~np.isin(organic.ratings.user[rows], ratings.user[guess > 0.5])]
+        compared = organic.ratings.where(rows)
+        self._facts = np.vstack(
+            [_facts(ratings, suspects.marks, profiles), _facts(compared, organic.marks[rows], profiles)]
+        )
+        self._sizes = profiles.sizes[np.r_[ratings.user, compared.user]]
+        # An account that rated nearly everything made no choices, so the others' signature says
+        # nothing of it.
+        self._full = self._sizes >= _FULL * len(organic.counts)
+        self._as_decoy = logsumexp(profiles.likeness[ratings.user], axis=1) - np.log(len(profiles.signatures))
+        self._signature = self._prior = np.r_[prior, np.zeros(self._facts.shape[1] - N_TERMS + 1)]
+        self._grade = grade_of(ratings.value)
+        usual = np.bincount(grade_of(compared.value), minlength=N_GRADES) + BANDS[suspects.windows.band].any(
+            axis=0
+        )
+        self._usual_grades = usual / usual.sum() + 1e-9
+
+    def by_value(self, planted: Floats) -> Floats:
+        theirs = (np.bincount(self._grade, planted, N_GRADES) + self._usual_grades) / (planted.sum() + 1)
+        return np.log(theirs / self._usual_grades)[self._grade]
+
+    def by_profile(self, chief: Ints, planted: Floats) -> Floats:
+        """For one rating of each account, under a signature that is fitted without it."""
+        rows = np.r_[chief, len(self._grade) : len(self._facts)]
+        member, sizes = np.r_[planted, np.zeros(len(rows) - len(chief))], self._sizes[rows]
+        # A script often gives all its accounts one size, which a smooth signature cannot see.
+        same_size = np.convolve(np.bincount(sizes, member, 3), np.ones(3), "same")[sizes] - member
+        inputs = np.column_stack([self._facts[rows], SHARP * same_size / (member.sum() + 1)])
+        alike = sharpened(member)
+        unlike = (1 - alike) * np.where(rows < len(self._grade), _DOUBTED, 1)
+        fitted = np.r_[0 : len(chief) : 1 + len(chief) // _MOST_FITTED, len(chief) : len(rows)]
+        fitted = fitted[~self._full[rows[fitted]] | self._full[rows].all()]
+        self._signature, left_out = fit_signature(
+            inputs[fitted],
+            alike[fitted],
+            unlike[fitted],
+            prior=self._prior,
+            start=self._signature,
+            ridge=OWN_RIDGE,
+        )
+        ratios = inputs @ self._signature
+        ratios[fitted] = left_out
+        return np.where(self._full[chief], self._as_decoy[chief], ratios[: len(chief)])
 
 
 def _facts(ratings: Ratings, marks: Ints, profiles: Profiles) -> Floats:

@@ -16,10 +16,8 @@ from shilling_guard.detection.ratings import Ratings, ratings_of
 
 _DOUBTFUL = 0.3  # A rating that is likelier planted than this makes its account a planter.
 _MOST_LIKENESS = 4.0  # in log ratio, so that no single account condemns the others
-_COVER, _COVER_DAYS = (
-    4,
-    31,
-)  # ratings, and how near its first job, that a throwaway account may have for cover
+# A throwaway account may have so many ratings for cover, within so many days of its first job.
+_COVER, _COVER_DAYS = 4, 31
 _TWINS = 0.6  # cosine
 _MOST_WORTH = 50  # accounts; the raters of one item are not independent
 _RARE = 0.01  # of the table's accounts

@@ -10,7 +10,7 @@ from shilling_guard.core.arrays import Floats, Ints
 from shilling_guard.core.observed import Observed
 from shilling_guard.detection.accounts.evidence import UNANIMITY
 from shilling_guard.detection.accounts.profiles import Profiles
-from shilling_guard.detection.accounts.signature import OWN_RIDGE, SHARP, fit_signature, terms
+from shilling_guard.detection.accounts.signature import OWN_RIDGE, SHARP, fit_signature, sharpened, terms
 from shilling_guard.detection.campaigns.groups import Group
 from shilling_guard.detection.columns import Columns
 from shilling_guard.detection.grades import BANDS, PUSHES, WIDEST, count_grades, grade_of
@@ -59,7 +59,7 @@ def _grown(seeds: Ints, side: int, profiles: Profiles, columns: Columns, size: F
     member = np.isin(np.arange(len(profiles.sizes)), seeds).astype(np.float64)
     fitted = np.union1d(seeds[:: 1 + len(seeds) // _MOST_FITTED], profiles.sample[:_MOST_FITTED])
     for _ in range(_STEPS):
-        alike = member**2 / (member**2 + (1 - member) ** 2)
+        alike = sharpened(member)
         inputs = _inputs(member, side, profiles, columns, size)
         signature, left_out = fit_signature(inputs[fitted], alike[fitted], 1 - alike[fitted], ridge=OWN_RIDGE)
         ratio = inputs @ signature

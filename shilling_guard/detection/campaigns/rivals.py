@@ -17,6 +17,9 @@ from shilling_guard.detection.items.surprise import Surprise
 
 _LEAST_ITEMS = 100  # A table of fewer gets no easier bar.
 _NO_LEAK = 4.0  # log odds; a swing changes what profiles look like, but not what histories do
+# In log odds. People flock to what they like, and seldom to pan it. A fault, though, brings out
+# some who never rate.
+_SELDOM_PAN, _COMPLAINTS = 2.0, 2.0
 _MOST_PERIODS = 100  # that could be picked out on one item
 
 
@@ -58,12 +61,17 @@ def against_rivals(windows: Windows, surprise: Surprise, n_items: int) -> Agains
     attack = np.maximum(surprise.total, greatest(attack, dated + side, plain))
     by_values = np.minimum(surprise.values, attack - greatest(surprise.influx, dated, plain))
     beyond_swing = surprise.total - greatest(surprise.values, side, dated & (windows.source == ANYONE))
+    pans = dated & ~PUSHES[windows.band]
     return Against(
         surprise.total - log_tries(windows, surprise, n_items),
-        np.where(drawn_at_random(windows, surprise), by_values, by_fans) + surprise.room,
+        np.where(drawn_at_random(windows, surprise), by_values, by_fans)
+        + surprise.room
+        + _SELDOM_PAN * (pans & ~windows.debut),
         np.where(
             dated,
-            np.minimum(surprise.influx, beyond_swing + _NO_LEAK * ~MADE_UP[windows.source]),
+            np.minimum(
+                surprise.influx - _COMPLAINTS * pans, beyond_swing + _NO_LEAK * ~MADE_UP[windows.source]
+            ),
             np.maximum(surprise.influx, 0),
         ),
         np.where(dated, np.inf, beyond_swing + np.log(_MOST_PERIODS)),

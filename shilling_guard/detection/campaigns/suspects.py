@@ -9,12 +9,17 @@ from scipy.special import expit
 
 from shilling_guard.core.arrays import Bools, Floats, Ints
 from shilling_guard.detection.accounts.sources import MADE_UP, holds
+from shilling_guard.detection.campaigns.odds import Weighed
+from shilling_guard.detection.campaigns.pools import crews
+from shilling_guard.detection.campaigns.rivals import greatest_overlapping
 from shilling_guard.detection.columns import Columns
 from shilling_guard.detection.grades import BANDS, PUSHES, grade_of
 from shilling_guard.detection.items.scan import Windows
 from shilling_guard.detection.items.surprise import Surprise
-from shilling_guard.detection.ratings import Ratings, joined
+from shilling_guard.detection.ratings import Ratings, greatest_of, joined
 
+_PLAUSIBLE = 3.0  # To stand for others, a window must have these log odds, or lack no more of the best.
+_MADE_UP_OTHERWISE = 10  # times as likely to be planted, for an unmarked rater that looks made up
 _MOST = 0.87  # of the greatest extent
 _NEARLY = 0.75  # of the best window's evidence
 
@@ -23,6 +28,7 @@ class Suspects(NamedTuple):
     windows: Windows
     surprise: Surprise
     log_odds: Floats
+    own_odds: Floats
     # The rest have a row for each rating within a window's band, on its item. Only its nearest window has it.
     ratings: Ratings
     window: Ints
@@ -38,8 +44,8 @@ class Suspects(NamedTuple):
         windows, marked = self.windows, self.surprise.marked
         theirs = (marked / windows.theirs_in_band)[self.window]
         shows, inside = holds(self.marks, windows.source[self.window]), self.distance == 0
-        # The others are far likelier those that look made up in some other way.
-        weight = (1 - shows) * inside * np.where(self.marks & (1 << np.flatnonzero(MADE_UP)).sum(), 10, 1)
+        made_up = self.marks & (1 << np.flatnonzero(MADE_UP)).sum()
+        weight = (1 - shows) * inside * np.where(made_up, _MADE_UP_OTHERWISE, 1)
         share = (self.surprise.added - marked) / np.maximum(np.bincount(self.window, weight, len(marked)), 1)
         unmarked = np.maximum(windows.in_band - windows.theirs_in_band, 1)
         others = np.maximum(
@@ -50,8 +56,20 @@ class Suspects(NamedTuple):
     def where(self, kept: Bools) -> "Suspects":
         """`kept` is one a window."""
         rows, place = kept[self.window], np.cumsum(kept) - 1
-        by_window = self.windows.where(kept), self.surprise.where(kept), self.log_odds[kept]
+        by_window = Weighed(self.windows, self.surprise, self.log_odds, self.own_odds).where(kept)
         return Suspects(*by_window, self.ratings.where(rows), place[self.window[rows]], self.marks[rows])
+
+    def per_window(self, values: Floats) -> Floats:
+        """Sums of what is one a rating."""
+        return np.bincount(self.window, values, len(self.log_odds)).astype(np.float64)
+
+    def per_account(self, values: Floats, n_accounts: int) -> Floats:
+        """The greatest of what is one a rating."""
+        return greatest_of(self.ratings.user, values, n_accounts)
+
+    def crews(self, planted: Floats) -> Ints:
+        """A number for each window, which is the same where planters are shared."""
+        return crews(self.ratings.user, self.window, planted, len(self.log_odds))
 
     def chance(self, leniency: float = 0) -> Floats:
         """That each rating's window is under attack."""
@@ -86,32 +104,42 @@ def apart(windows: Windows, evidence: Floats, extent: Floats, candidates: Ints) 
     return ranked
 
 
-def gather_suspects(
-    columns: Columns,
-    mark: Callable[[Ratings], Ints],
-    windows: Windows,
-    surprise: Surprise,
-    odds: Floats,
-    least: float,
-) -> Suspects:
-    """Of the windows with log odds over `least`."""
+def _chiefs(weighed: Weighed, least: float) -> Weighed:
+    """One window for each overlapping set with log odds over `least`, which is given the best odds
+    of the set.
+    """
+    windows, surprise, odds, own = weighed
+    rows = np.flatnonzero(np.isin(windows.item, windows.item[odds > least]) & np.isfinite(odds))
+    rows = rows[np.argsort(windows.item[rows], kind="stable")]
+    near = windows.where(rows)
+    best = greatest_overlapping(near.item, near.start, near.end, PUSHES[near.band] + 0, odds[rows])
+    rows = np.sort(rows[odds[rows] >= np.minimum(best - _PLAUSIBLE, _PLAUSIBLE)])
     # Only a profile gives a rating away at any date.
     extent = surprise.marked * np.where(windows.dated | MADE_UP[windows.source], 1, _NEARLY)
-    candidates = np.flatnonzero(np.isin(windows.item, windows.item[odds > least]) & np.isfinite(odds))
-    sets = [rows for rows in apart(windows, surprise.total, extent, candidates) if odds[rows].max() > least]
-    chosen = np.array([rows[0] for rows in sets], np.intp)
-    windows, surprise = windows.where(chosen), surprise.where(chosen)
+    sets = [each for each in apart(windows, surprise.total, extent, rows) if odds[each].max() > least]
+    return weighed.where(np.array([each[0] for each in sets], np.intp))._replace(
+        log_odds=np.array([odds[each].max() for each in sets]),
+        own_odds=np.array([own[each].max() for each in sets]),
+    )
+
+
+def gather_suspects(
+    columns: Columns, mark: Callable[[Ratings], Ints], weighed: Weighed, least: float
+) -> Suspects:
+    """Of the windows with log odds over `least`."""
+    chiefs = _chiefs(weighed, least)
+    windows = chiefs.windows
     wanted = np.zeros((columns.n_items, BANDS.shape[1]), bool)
     np.logical_or.at(wanted, windows.item, BANDS[windows.band])
     parts = columns.by_item(lambda ratings: ratings.where(wanted[ratings.item, grade_of(ratings.value)]))
     ratings = Ratings(*joined(parts)).in_item_order()
 
     first, last = (np.searchsorted(ratings.item, windows.item, side) for side in ("left", "right"))
-    window = np.repeat(np.arange(len(chosen)), last - first)
+    window = np.repeat(np.arange(len(first)), last - first)
     row = np.arange(len(window)) + np.repeat(last - np.cumsum(last - first), last - first)
     inside = BANDS[windows.band[window], grade_of(ratings.value[row])]
     window, row = window[inside], row[inside]
     order = np.lexsort((distance(ratings.time[row], windows.start[window], windows.end[window]), row))
     nearest = order[np.diff(row[order], prepend=-1) > 0]
-    ratings, odds = ratings.where(row[nearest]), np.array([odds[rows].max() for rows in sets])
-    return Suspects(windows, surprise, odds, ratings, window[nearest], mark(ratings))
+    ratings = ratings.where(row[nearest])
+    return Suspects(*chiefs, ratings, window[nearest], mark(ratings))

@@ -20,7 +20,6 @@ from shilling_guard.detection.columns import Columns
 from shilling_guard.detection.distrust import Distrust, Planted
 from shilling_guard.detection.grades import grade_of
 
-_SURE = 0.95  # Nobody is flagged for a window that is less surely under attack than this.
 _AIMLESS_ODDS = -8.0  # Likeness to decoys alone never takes a score to one half: without a campaign, no flag.
 
 
@@ -101,7 +100,7 @@ def decide(
     groups: list[Group], profiles: Profiles, columns: Columns, fdr: float, unseen: Floats | float = 0
 ) -> Verdict:
     """`unseen` is each item's count and sum of honest ratings that `columns` lacks."""
-    chances = [group.fake_chances(len(profiles.sizes), _SURE) for group in groups]
+    chances = [group.fake_chances(len(profiles.sizes)) for group in groups]
     fake = np.max([np.zeros(len(profiles.sizes)), *chances], axis=0)
     flagged = fake >= cutoff(fake, fdr)
     looks = np.logaddexp(profiles.likeness.max(axis=1), 2 * profiles.evidence[:, UNANIMITY])

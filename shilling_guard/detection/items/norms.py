@@ -22,9 +22,7 @@ ODD_SHARE = 0.002  # of the items, which follow no rule
 class ItemNorms(NamedTuple):
     share: Floats  # items x sources: the source's share of the ratings
     shape: Floats  # sources: one over the variance of that share's log odds
-    lean: (
-        Floats  # items x sources x bands: the log odds by which the source rates in the band more than others
-    )
+    lean: Floats  # items x sources x bands: the log odds by which the source is likelier to rate in the band
     band_share: Floats  # items x bands: going by the item's ratings outside the band
     band_worth: Floats  # bands
     table_share: Floats  # bands
