@@ -22,7 +22,7 @@ PAIR, TRIPLE = ["user", "item"], ["user", "item", "rating"]
 
 def rated_tables(options: Namespace, names: list[str]) -> Iterator[tuple[str, pd.DataFrame]]:
     for name in present(options.data, options.tables or names):
-        if "rating" in (ratings := load(options.data, name)):
+        if (ratings := load(options.data, name))["rating"].nunique() > 1:
             yield name, ratings
 
 

@@ -1,6 +1,6 @@
 """The scoreboard of docs/results.md: bought ratings, harmless events and untouched tables, on real logs.
 
-python benchmarks/live_site.py DATA [--only attacks,events] [--seeds 3] [--tables ml-100k,steam-reviews]
+python benchmarks/live_site.py DATA [--only attacks,events] [--seeds 2] [--tables ml-100k,steam-reviews]
 """
 
 from argparse import Namespace
@@ -36,10 +36,10 @@ def played(options: Namespace, names: list[str], tables: list[str], **settings) 
 
 
 @cache
-def untouched_result(folder, name: str, *, values: bool = True, seed: int = 0) -> sg.Result:
+def untouched_result(folder, name: str, *, values: bool = True) -> sg.Result:
     ratings = load(folder, name)
     ratings = ratings[~ratings["user"].isin(fakes(folder, name))]
-    return sg.detect(ratings if values else ratings.drop(columns="rating"), seed=seed)
+    return sg.detect(ratings if values else ratings.drop(columns="rating"))
 
 
 def flagged(result: sg.Result) -> set:
@@ -68,7 +68,7 @@ def untouched(options: Namespace) -> None:
     rows = {}
     for name in present(options.data, [name for name in FILES if name not in WITH_ATTACKERS]):
         ratings = load(options.data, name)
-        for values in (True, False) if "rating" in ratings else (True,):
+        for values in (True, False) if ratings["rating"].nunique() > 1 else (True,):
             result = untouched_result(options.data, name, values=values)
             facts, targets = result.summary(), result.campaigns.reindex(columns=["campaign", "start", "end"])
             brief = (pd.to_datetime(targets["end"]) - pd.to_datetime(targets["start"])) <= PLAIN_BURST
@@ -134,13 +134,17 @@ def overlap(flags: list[set]) -> float:
 def steadiness(options: Namespace) -> None:
     rows = {}
     for name in present(options.data, options.tables or LOGS):
-        farm = sg.evaluation.inject(load(options.data, name), attack="farm", seed=options.first_seed).ratings
+        tables = {"untouched": load(options.data, name)}
+        for attack in ("bomb", "farm", "spliced"):
+            tables[attack] = sg.evaluation.inject(
+                tables["untouched"], attack=attack, seed=options.first_seed
+            ).ratings
         rows[name] = {
-            "untouched": overlap([flagged(untouched_result(options.data, name, seed=s)) for s in range(3)]),
-            "with a farm": overlap([flagged(sg.detect(farm, seed=seed)) for seed in range(3)]),
+            case: overlap([flagged(sg.detect(ratings, seed=seed)) for seed in seeds_of(options)])
+            for case, ratings in tables.items()
         }
     show(
-        "Overlap of the flags between seeds",
+        "Overlap of the flags between seeds; empty where nobody is flagged",
         pd.DataFrame.from_dict(rows, orient="index").rename_axis("table"),
     )
 
@@ -189,4 +193,4 @@ SECTIONS = [
 
 
 if __name__ == "__main__":
-    run_sections(__doc__, SECTIONS)
+    run_sections(__doc__, SECTIONS, seeds=2)

@@ -1,14 +1,20 @@
 """The public sets that the detection benchmarks read, from a folder laid out as datasets/README.md says."""
 
 import argparse
+import io
+import os
 import warnings
 from collections.abc import Callable
-from functools import cache
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import redirect_stdout
+from functools import cache, partial
 from pathlib import Path
 
 import pandas as pd
 
 import shilling_guard as sg
+
+Section = Callable[[argparse.Namespace], None]
 
 FILES = {
     "ml-100k": "ml-100k/u.data",
@@ -43,14 +49,27 @@ def parser_for(description: str) -> argparse.ArgumentParser:
     return parser
 
 
-def run_sections(description: str, sections: list[Callable[[argparse.Namespace], None]]) -> None:
+def run_sections(description: str, sections: list[Section], **defaults: int) -> None:
     parser, named = parser_for(description), {section.__name__: section for section in sections}
     parser.add_argument("--only", default=",".join(named), help=f"some of: {','.join(named)}")
     parser.add_argument("--tables", type=lambda text: text.split(","), help="in place of a section's own")
+    parser.add_argument("--jobs", type=int, default=os.cpu_count(), help="sections to run at once")
+    parser.set_defaults(**defaults)
     options = parser.parse_args()
-    with warnings.catch_warnings(action="ignore", category=UserWarning):
-        for name in options.only.split(","):
-            named[name](options)
+    with ProcessPoolExecutor(options.jobs) as pool:
+        for text in pool.map(
+            partial(_printed_by, options), [named[name] for name in options.only.split(",")]
+        ):
+            print(text, end="", flush=True)
+
+
+def _printed_by(options: argparse.Namespace, section: Section) -> str:
+    with (
+        warnings.catch_warnings(action="ignore", category=UserWarning),
+        redirect_stdout(io.StringIO()) as text,
+    ):
+        section(options)
+    return text.getvalue()
 
 
 def seeds_of(options: argparse.Namespace) -> list[int]:

@@ -161,3 +161,32 @@ def test_noise_sets_the_share_of_ratings_in_s(genuine, noise):
 def test_an_impossible_share_of_noise_is_refused(genuine, noise):
     with pytest.raises(sg.InputError, match="noise is"):
         sg.detect(genuine, noise=noise)
+
+
+def test_short_lived_accounts_are_throwaways_whatever_their_cover_where_real_ones_live_long(shop):
+    attack, rng = inject(shop, attack="bomb", keep_ids=True, seed=50), np.random.default_rng(50)
+    jobs = attack.ratings[attack.planted]
+    cover = shop[~shop["item"].isin(attack.targets)].sample(8 * len(jobs), random_state=50)
+    cover["user"] = np.repeat(jobs["user"].to_numpy(), 8)
+    cover["timestamp"] = np.repeat(jobs["timestamp"].to_numpy(), 8) - rng.integers(0, 9 * DAY, len(cover))
+    assert flagged(sg.detect(pd.concat([attack.ratings, cover]).drop_duplicates(PAIR))) == set(
+        attack.accounts
+    )
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_few_accounts_that_choose_between_evenly_and_by_popularity_are_found(movielens, seed):
+    rng, sizes = np.random.default_rng(51), movielens.groupby("item")["rating"].agg(["size", "mean"])
+    targets, others = (
+        sizes.query("10 < size < 40 and mean < 3").index[:3],
+        sizes.query("size >= 40 or mean >= 3"),
+    )
+    fakes = []
+    for user in 10**6 + np.arange(9):
+        fillers = others.sample(120, weights=np.sqrt(others["size"]), random_state=rng)["mean"]
+        values = (2 * rng.normal(fillers, 0.9)).round().clip(1, 10) / 2
+        fakes.append(
+            pd.DataFrame({"user": user, "item": [*targets, *fillers.index], "rating": [5, 5, 5, *values]})
+        )
+    result = sg.detect(pd.concat([movielens[[*PAIR, "rating"]], *fakes]), seed=seed)
+    assert flagged(result) == set(10**6 + np.arange(9))

@@ -13,13 +13,14 @@ from shilling_guard.core.observed import Observed, starts_of
 FAMILIES = (
     "uniform",  # items drawn evenly from all
     "bandwagon",  # the same, and top ratings for a few best-sellers
+    "mixed",  # some drawn evenly, and the rest as in the next
     "popular",  # items drawn from the most rated, or by popularity
     "copied",  # a real account's items
     "spliced",  # parts of a few like-minded accounts
     "characterless",  # a real account's items, with values drawn one by one
     "one-note",  # every value at an end of the scale
 )
-DRAWN = FAMILIES[:3]
+DRAWN, DRAWN_EVENLY = FAMILIES[:4], FAMILIES[:3]
 _MOST_COVER = 10
 _DONORS = 3
 _LARGEST = 400  # A longer profile is no harder to tell, only slower to measure.
@@ -79,10 +80,11 @@ def _spliced(dictionary: Dictionary, models: Ints, rng: np.random.Generator) -> 
 
 def _drawn_items(sample: Observed, sizes: Ints, family: str, rng: np.random.Generator) -> tuple[Ints, Ints]:
     """Distinct items for each decoy: evenly from all, evenly from the most rated, or by popularity."""
-    count, n_items, popular = len(sizes), sample.n_items, family == "popular"
+    count, n_items = len(sizes), sample.n_items
     ranked = np.argsort(-sample.popularity, kind="stable")
-    reach = np.maximum(n_items * rng.uniform(0.05, 0.4, count), sizes) if popular else np.full(count, n_items)
-    by_popularity = popular & (rng.random(count) < 0.5)
+    most_rated = np.maximum(n_items * rng.uniform(0.05, 0.4, count), sizes)
+    by_popularity = rng.random(count) < 0.5
+    even_share = rng.uniform(0.1, 0.8, count) if family == "mixed" else np.full(count, family != "popular")
     cover = rng.integers(2, _MOST_COVER + 1, count) * (family == "bandwagon")
     cover = np.minimum(cover, np.minimum(2 * sizes // 3, n_items))
     user = np.repeat(np.arange(count), cover)
@@ -90,8 +92,9 @@ def _drawn_items(sample: Observed, sizes: Ints, family: str, rng: np.random.Gene
     missing = sizes - cover
     for _ in range(8):  # Draws that repeat an item are made again.
         user = np.repeat(np.arange(count), missing)
-        even = ranked[(rng.random(len(user)) * reach[user]).astype(np.int64)]
-        item = np.where(by_popularity[user], rng.choice(sample.item, len(user)), even)
+        evenly = rng.random(len(user)) < even_share[user]
+        item = ranked[(rng.random(len(user)) * np.where(evenly, n_items, most_rated[user])).astype(np.int64)]
+        item = np.where(by_popularity[user] & ~evenly, rng.choice(sample.item, len(user)), item)
         keys = np.sort(np.concatenate([keys, user * n_items + item]), kind="stable")
         keys = keys[np.diff(keys, prepend=-1) > 0]
         missing = sizes - np.bincount(keys // n_items, minlength=count)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from shilling_guard.core.arrays import Floats, Ints
-from shilling_guard.detection.accounts.decoys import DRAWN, FAMILIES
+from shilling_guard.detection.accounts.decoys import DRAWN, DRAWN_EVENLY, FAMILIES
 from shilling_guard.detection.accounts.evidence import KINDS
 from shilling_guard.detection.accounts.profiles import Profiles
 from shilling_guard.detection.ratings import Ratings
@@ -63,8 +63,8 @@ def mark_accounts(profiles: Profiles, day: float) -> Marks:
         REGULAR: sizes > 2,
     }.items():
         marks |= holds.astype(np.int32) << source
-    # Items drawn at random are not explained by a few neighbours, however odd the profile is otherwise.
-    explained = np.outer(profiles.scores[:, KINDS.index("explained")] > 1, np.isin(FAMILIES, DRAWN))
+    # Items drawn evenly are not explained by a few neighbours, however odd the profile is otherwise.
+    explained = np.outer(profiles.scores[:, KINDS.index("explained")] > 1, np.isin(FAMILIES, DRAWN_EVENLY))
     judged = (sizes >= TELLING)[:, None] & ~explained
     tiers = (family for least in _LIKENESS for family in (judged & (profiles.likeness > least)).T)
     for source, holds in enumerate(tiers, start=len(BY_HISTORY)):

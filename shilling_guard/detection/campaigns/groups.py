@@ -1,6 +1,7 @@
 """From suspect windows to groups: which were the same hands' work, and whose hands those are."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,8 @@ from shilling_guard.detection.accounts.profiles import Profiles
 from shilling_guard.detection.campaigns.disguise import CAUGHT, aimed_at
 from shilling_guard.detection.campaigns.lookalikes import others_like
 from shilling_guard.detection.campaigns.members import Organic, planted_chances
-from shilling_guard.detection.campaigns.origins import Lives, lives_of
+from shilling_guard.detection.campaigns.origins import Lives, lives_of, most_cover
+from shilling_guard.detection.campaigns.rivals import CONTRADICTS
 from shilling_guard.detection.campaigns.suspects import Suspects
 from shilling_guard.detection.columns import Columns
 from shilling_guard.detection.grades import PUSHES
@@ -26,7 +28,6 @@ _COUNTED, _COUNTED_EACH = 6.0, 0.2
 _MOST_CONFIRMED = 9.0  # that profiles can add to a window
 _MADE_UP, _MAYBE_MADE_UP = 6.0, 1.0
 _ODD_TOGETHER = 15.0  # more, for specialists and fans are odd together
-_CONTRADICTS = 5.0  # from which a window's raters are no such fans
 
 _LONG = 20  # ratings; one hardly moves such a profile, and without all its high or low ones it would look odd
 _OWN_SIGNATURE = 25  # planted ratings; crews with fewer share one with others of their kind
@@ -102,17 +103,28 @@ class Inquiry:
         by_window = none, none > 0, none, none > 0, nobody[none]
         return Group(*by_window, self.organic.ratings.where(none), none, nobody[none], none > 0, others)
 
+    @cached_property
+    def _cover(self) -> float:
+        return most_cover(self.profiles.reference.sample, self.day)
+
     def _lives(self, suspects: Suspects, planted: Floats, longest: float = np.inf) -> Lives:
         peers = self.organic.ratings.user[self.organic.like(suspects, suspects.first_guess())]
-        return lives_of(suspects.ratings, planted, peers, self.columns, self.profiles, self.day, longest)
+        return lives_of(
+            suspects.ratings, planted, peers, self.columns, self.profiles, self.day, self._cover, longest
+        )
 
     def _confirmed(self, suspects: Suspects) -> Suspects:
         """Marks are coarse, and take in the rating under test. Here each rater is weighed without it."""
         inside = (suspects.distance == 0) * ~suspects.surprise.best_seller[suspects.window] * 1.0
         lives, evidence = self._lives(suspects, inside, _LONG), np.zeros(len(suspects.log_odds))
-        made_up = lives.made_up(lives.weights(suspects.ratings.user, inside, suspects.window), _COUNTED_EACH)
-        evidence[: len(made_up)] = made_up.max(axis=1)
-        more = np.clip((evidence - _COUNTED - _odd_together(suspects)) / 2, 0, _MOST_CONFIRMED)
+        weights = lives.weights(suspects.ratings.user, inside, suspects.window)
+        odd = _odd_together(suspects)[: weights.shape[0]]
+        # Real people who keep company can look spliced or one-note, but not drawn at random.
+        evidence[: len(odd)] = np.maximum(
+            (lives.made_up(weights, _COUNTED_EACH).max(axis=1) - _COUNTED - odd) / 2,
+            lives.made_up(weights)[:, _IS_DRAWN].max(axis=1) - _MAYBE_MADE_UP - odd,
+        )
+        more = np.clip(evidence, 0, _MOST_CONFIRMED)
         suspects = suspects._replace(log_odds=suspects.log_odds + more, own_odds=suspects.own_odds + more)
         return suspects.where((suspects.log_odds > 0) & (suspects.per_window(suspects.first_guess()) > 1))
 
@@ -147,7 +159,7 @@ class Inquiry:
         throwaway, others = _throwaways(suspects, planted, crew, lives), None
         fake = throwaway | _mostly(suspects, planted, crew, profiles.sizes[user] > 1, _WITH_PROFILES)
         if made_up.max() > _MADE_UP + _odd_together(suspects).min() * self.organic.has_values:
-            member = suspects.per_account(planted * suspects.chance(), len(profiles.sizes))
+            member = suspects.per_account(planted * (suspects.chance() >= _SURE), len(profiles.sizes))
             alike, more = others_like(member, (1 - member) * profiles.crowd.members, profiles, prior)
             # Copies are like their sources, so only drawn profiles give themselves away without a target.
             scattered = _IS_DRAWN[made_up.argmax()] and _has_unseen_targets(suspects, crew)
@@ -164,11 +176,11 @@ class Inquiry:
 
 
 def _odd_together(suspects: Suspects) -> Floats:
-    return _ODD_TOGETHER * np.clip(1 - suspects.surprise.values / _CONTRADICTS, 0, 1)
+    return _ODD_TOGETHER * np.clip(1 - suspects.surprise.values / CONTRADICTS, 0, 1)
 
 
 def _has_unseen_targets(suspects: Suspects, crew: Ints) -> bool:
-    several = min(np.count_nonzero(suspects.surprise.values > _CONTRADICTS), crew.max() + 1) >= _SCATTERED
+    several = min(np.count_nonzero(suspects.surprise.values > CONTRADICTS), crew.max() + 1) >= _SCATTERED
     return bool(several or suspects.surprise.best_seller.all())
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from shilling_guard.core.arrays import Bools, Floats, Ints
+from shilling_guard.core.observed import Observed
 from shilling_guard.detection.accounts.evidence import KINDS
 from shilling_guard.detection.accounts.profiles import SHORTEST, Profiles
 from shilling_guard.detection.accounts.signature import fit_signature, terms
@@ -18,6 +19,9 @@ _DOUBTFUL = 0.3  # A rating that is likelier planted than this makes its account
 _MOST_LIKENESS = 4.0  # in log ratio, so that no single account condemns the others
 # A throwaway account may have so many ratings for cover, within so many days of its first job.
 _COVER, _COVER_DAYS = 4, 31
+_SELDOM_BRIEF = (
+    1 / 3
+)  # of the accounts with more ratings; where fewer are as short-lived, any number is cover
 _TWINS = 0.6  # cosine
 _MOST_WORTH = 50  # accounts; the raters of one item are not independent
 _RARE = 0.01  # of the table's accounts
@@ -80,6 +84,22 @@ class Lives(NamedTuple):
         return sparse.csr_array(cells, shape=(part.max(initial=0) + 1, len(self.user)))
 
 
+def most_cover(sample: Observed, day: float) -> float:
+    """How many ratings a short-lived account may have for cover. On some sites all rate in one sitting."""
+    long = sample.sizes > _COVER
+    if sample.time is None or not long.any():
+        return _COVER
+    brief = _is_brief(sample, sample.time[sample.starts[:-1]], day)
+    return np.inf if brief[long].mean() < _SELDOM_BRIEF else _COVER
+
+
+def _is_brief(columns: Observed, moment: Floats, day: float) -> Bools:
+    """Whether each account gave all its ratings within a month of its moment."""
+    if columns.time is None:
+        return columns.sizes == 0
+    return columns.user_sums(~(np.abs(columns.time - moment[columns.user]) <= _COVER_DAYS * day)) == 0
+
+
 def lives_of(
     ratings: Ratings,
     planted: Floats,
@@ -87,6 +107,7 @@ def lives_of(
     columns: Columns,
     profiles: Profiles,
     day: float,
+    cover: float,
     longest: float,
 ) -> Lives:
     """Each planter's column is measured again, without its planted ratings unless it is longer than
@@ -100,12 +121,7 @@ def lives_of(
 
     began = np.full(len(users), np.nan)
     np.fmin.at(began, np.searchsorted(users, jobs.user), jobs.time)
-    later = (
-        np.ones(len(rest.item), bool)
-        if rest.time is None
-        else ~(np.abs(rest.time - began[rest.user]) <= _COVER_DAYS * day)
-    )
-    only_cover = (rest.user_sums(later) == 0) & (rest.sizes <= np.maximum(_COVER, whole.sizes - rest.sizes))
+    only_cover = _is_brief(rest, began, day) & (rest.sizes <= np.maximum(cover, whole.sizes - rest.sizes))
     # Where next to no real account is so short, as on a site that asks for twenty ratings, that is no life.
     others = np.delete(profiles.sizes, users)
     too_short = 2 * rest.sizes < (np.quantile(others, _RARE) if len(others) else 1)

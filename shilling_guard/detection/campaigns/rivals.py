@@ -20,6 +20,8 @@ _NO_LEAK = 4.0  # log odds; a swing changes what profiles look like, but not wha
 # In log odds. People flock to what they like, and seldom to pan it. A fault, though, brings out
 # some who never rate.
 _SELDOM_PAN, _COMPLAINTS = 2.0, 2.0
+CONTRADICTS = 5.0  # the log Bayes factor from which a window's raters are plainly at odds with the others
+_FEW = 0.2  # of the added ratings
 _MOST_PERIODS = 100  # that could be picked out on one item
 
 
@@ -54,9 +56,10 @@ def against_rivals(windows: Windows, surprise: Surprise, n_items: int) -> Agains
 
     # Fans agree with each other wherever they go, so only other raters' disagreement counts against them.
     attack, plain = surprise.influx + surprise.contradiction, windows.source < len(BY_HISTORY)
-    by_fans = np.minimum(
-        surprise.contradiction, greatest(attack, dated + side) - greatest(surprise.influx, dated)
-    )
+    # A few of them, however plainly they came together, do not account for the rest.
+    contested = greatest(surprise.added, dated, surprise.contradiction > CONTRADICTS)
+    influx = np.where(windows.theirs >= _FEW * contested, surprise.influx, np.minimum(surprise.influx, 0))
+    by_fans = np.minimum(surprise.contradiction, greatest(attack, dated + side) - greatest(influx, dated))
     # Made-up profiles are nobody's fans.
     attack = np.maximum(surprise.total, greatest(attack, dated + side, plain))
     by_values = np.minimum(surprise.values, attack - greatest(surprise.influx, dated, plain))
