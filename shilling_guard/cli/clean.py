@@ -71,7 +71,8 @@ def clean(
     reading: ReadingFlags,
 ) -> None:
     """Write the table without its fake accounts and anomalous ratings."""
-    from shilling_guard.results.cleaning import change_log, check_lists, file_changes
+    from shilling_guard.results.cleaning import check_lists
+    from shilling_guard.results.rows import change_log, file_changes
     from shilling_guard.tables.id_lists import read_accounts
     from shilling_guard.tables.writing.atomic import check_target, write_csv, writing
     from shilling_guard.tables.writing.rewriting import formula_warnings, output_format, write_table

@@ -17,7 +17,7 @@ RatingsFile = Annotated[
     Argument(
         metavar="FILE",
         show_default=False,
-        help="Ratings as delimited text, JSON Lines, Parquet or Excel, packed or not. '-' is standard input.",
+        help="Ratings as text, JSON, Parquet, Feather, SQLite or Excel. '-' is standard input.",
     ),
 ]
 RawIds = Annotated[
@@ -77,7 +77,11 @@ class ReadingFlags:
         None
     )
     sheet: Annotated[str | None, _text("NAME", "The sheet of a workbook.")] = None
-    member: Annotated[str | None, _text("NAME", "The file in a zip archive.")] = None
+    member: Annotated[
+        str | None,
+        _text("NAME", "The file in an archive, the table in a database, or the key of a JSON list."),
+    ] = None
+    repeats: Annotated[str | None, _text("WAY", "Rows of one user and item: latest, sum or keep.")] = None
 
     def keywords(self) -> dict[str, Any]:
         """For `load_table` and `read_ratings`."""

@@ -29,7 +29,7 @@ EngineFlag = Annotated[
 ]
 
 _FILES = ("accounts.csv", "campaigns.csv", "anomalies.csv", "events.csv", "summary.json", "report.html")
-_PARQUET_FLAGS = ("columns", "scale", "unrated", "time_format", "decimal")
+_PARQUET_FLAGS = ("columns", "scale", "unrated", "time_format", "decimal", "repeats")
 _PAGE = (
     '<!doctype html>\n<html lang="en"><meta charset="utf-8"><title>shilling-guard</title>\n{}\n'
     "<p>The full tables are the CSV files beside this page. Only the local engine draws charts.</p></html>\n"
@@ -48,11 +48,9 @@ def detect_on_spark(
     file: str, *, out: Path | None, raw_ids: bool, detection: DetectionFlags, reading: ReadingFlags
 ) -> None:
     from shilling_guard.integrations.spark.result import SparkResult
-    from shilling_guard.integrations.spark.writing import check_outside, stream_csv
+    from shilling_guard.integrations.spark.writing import stream_csv
     from shilling_guard.tables.writing.atomic import write_csv, writing
 
-    if out is not None:
-        check_outside(out, source=file)
     with _examined(file, detection, reading) as (findings, stage):
         result = SparkResult(findings)
         if out is not None:
@@ -92,7 +90,7 @@ def clean_on_spark(
                 count = counted(len(absent), "account")
                 warn([f"--{name} lists {count} with no ratings here: {listed(absent, most=3)}."])
         stage("writing the cleaned table")
-        write_parquet(result.clean(**choices), out)
+        write_parquet(result.clean(keep_unrated=True, **choices), out)
     removed = (findings.flagged & ~among(users, lists["keep"])) | among(users, lists["drop"])
     ratings = counted(int(findings.verdict.sizes[removed].sum()), "rating")
     say(result)

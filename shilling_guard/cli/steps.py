@@ -32,7 +32,7 @@ def read_table(
         if options["scale"] is not None:
             raise InputError("A guard has its own scale. Leave out --scale, or --guard.")
         options["scale"] = guard.scale
-    table = load_table(file, **options)
+    table = load_table(file, caller=None, **options)
     say(table.reading.describe(), file=report_to)
     warn(table.reading.warnings)
     return table

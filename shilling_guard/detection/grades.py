@@ -22,6 +22,7 @@ BANDS = np.array(
 )
 PUSHES = BANDS[:, -1]
 WIDEST = [2, 5]  # push, then nuke
+ENDS = [0, 3]  # the narrowest, in the same order
 
 
 def grade_of(value: Floats) -> Ints:

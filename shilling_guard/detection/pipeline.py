@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from shilling_guard.core.arrays import Floats, Ints
+from shilling_guard.core.arrays import Bools, Floats, Ints
 from shilling_guard.core.low_rank import ItemModel, first_model
 from shilling_guard.detection.accounts.evidence import learn_reference
 from shilling_guard.detection.accounts.profiles import weigh_accounts
@@ -39,15 +39,15 @@ class Outcome:
 
 
 def analyse(
-    columns: Columns, options: Options, *, repairable: float = 0, progress: Progress = silent
+    columns: Columns, options: Options, *, guests: Bools, repairable: float = 0, progress: Progress = silent
 ) -> Outcome:
-    """No rating below `repairable`, from 0 to 1, is taken for a lone anomaly."""
+    """No rating below `repairable`, from 0 to 1, is a lone anomaly. `guests` are columns of no account."""
     sizes = columns.sizes
     judged = bool(
         len(sizes) >= LEAST_ACCOUNTS and columns.n_items >= LEAST_ITEMS and sizes.sum() >= LEAST_RATINGS
     )
     if judged:
-        verdict, sample, start = judge(columns, options, progress=progress)
+        verdict, sample, start = judge(columns, options, guests=guests, progress=progress)
     else:
         verdict, sample, everyone = no_verdict(sizes), None, columns.take(np.arange(len(sizes)))
         start = first_model(
@@ -60,7 +60,12 @@ def analyse(
 
 
 def judge(
-    columns: Columns, options: Options, *, unseen: Floats | float = 0, progress: Progress = silent
+    columns: Columns,
+    options: Options,
+    *,
+    guests: Bools,
+    unseen: Floats | float = 0,
+    progress: Progress = silent,
 ) -> tuple[Verdict, Ints, ItemModel]:
     """The verdict, the sample that it rests on, and a start for L."""
     rng, n_items = np.random.default_rng(options.seed), columns.n_items
@@ -74,7 +79,13 @@ def judge(
     clock = learn_clock(reference.sample.time)
     found = search(columns, profiles, clock, counts)
     verdict = decide(
-        [*find_ring(profiles, columns, counts), *found.groups], profiles, columns, options.fdr, unseen
+        [*find_ring(profiles, columns, counts), *found.groups],
+        profiles,
+        columns,
+        counts,
+        options.fdr,
+        guests,
+        unseen,
     )
     events = find_events(found, columns, verdict.distrust, reference.mean, clock.day)
     return replace(verdict, events=events), sample, first_model(reference.sample, reference.tastes.items)

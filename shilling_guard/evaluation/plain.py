@@ -32,4 +32,4 @@ def plain_frame(table: RatingTable) -> pd.DataFrame:
 
 def plain_table(frame: pd.DataFrame) -> RatingTable:
     """Load a plain frame without guessing again at what its first reading settled."""
-    return load_table(frame, unrated=(), time_format="s")
+    return load_table(frame, unrated=(), time_format="s", repeats="latest")

@@ -1,6 +1,7 @@
 """The whole job on a table in memory."""
 
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 from shilling_guard.core.arrays import Floats, Ints
@@ -14,6 +15,7 @@ from shilling_guard.results.findings import Findings
 from shilling_guard.results.result import Result
 from shilling_guard.tables.loading import load_table
 from shilling_guard.tables.options import Columns
+from shilling_guard.tables.remedies import DETECT
 from shilling_guard.tables.table import RatingTable
 
 
@@ -27,6 +29,9 @@ def detect(
     seed: int = 0,
     threads: int | None = None,
     noise: float = 0.0,
+    repeats: str | None = None,
+    unrated: float | Sequence[float] | None = None,
+    time_format: str | None = None,
 ) -> Result:
     """Find fake accounts, their targets and anomalous ratings. No labels and no attack size are needed.
 
@@ -39,9 +44,11 @@ def detect(
         seed: Fixes the samples and decoys.
         threads: How many to use; by default one a core. The result does not depend on it.
         noise: The share of ratings that you believe are corrupted. About as many become anomalies.
+        repeats, unrated, time_format: As in `read_ratings`.
     """
     options = check_options(fdr, seed, threads, noise)
-    table = load_table(data, columns=columns, orientation=orientation, scale=scale)
+    reading = {"repeats": repeats, "unrated": unrated, "time_format": time_format}
+    table = load_table(data, columns=columns, orientation=orientation, scale=scale, caller=DETECT, **reading)
     return announced(examine(table, options, threads=threads))
 
 
@@ -57,7 +64,11 @@ def examine(
 ) -> Findings:
     with using_threads(threads):
         outcome = analyse(
-            LocalColumns(table.observed), options, repairable=table.scale.repairable, progress=progress
+            LocalColumns(table.observed),
+            options,
+            guests=table.is_guest,
+            repairable=table.scale.repairable,
+            progress=progress,
         )
         return findings_of(table, outcome, options)
 

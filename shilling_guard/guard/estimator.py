@@ -1,6 +1,7 @@
 """The detector as a scikit-learn estimator, which can also judge new accounts and be saved."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Self
 
@@ -19,6 +20,7 @@ from shilling_guard.results.findings import Findings
 from shilling_guard.results.result import Result
 from shilling_guard.tables.loading import load_table
 from shilling_guard.tables.options import Columns
+from shilling_guard.tables.remedies import DETECT
 from shilling_guard.tables.table import RatingTable
 from shilling_guard.tables.writing.atomic import writing
 
@@ -44,9 +46,13 @@ class ShillingGuard(OutlierMixin, BaseEstimator):
         seed: int = 0,
         threads: int | None = None,
         noise: float = 0.0,
+        repeats: str | None = None,
+        unrated: float | Sequence[float] | None = None,
+        time_format: str | None = None,
     ) -> None:
         self.fdr, self.scale, self.columns, self.orientation = fdr, scale, columns, orientation
         self.seed, self.threads, self.noise = seed, threads, noise
+        self.repeats, self.unrated, self.time_format = repeats, unrated, time_format
 
     def fit(self, X: Any, y: None = None) -> Self:
         options = self._options()
@@ -107,7 +113,8 @@ class ShillingGuard(OutlierMixin, BaseEstimator):
         return self._learnt
 
     def _table(self, X: Any, scale: Any) -> RatingTable:
-        return load_table(X, columns=self.columns, orientation=self.orientation, scale=scale)
+        reading = {name: getattr(self, name) for name in DETECT.keywords} | {"scale": scale}
+        return load_table(X, caller=DETECT, **reading)
 
     def _examine(self, X: Any) -> Findings:
         check_is_fitted(self)
@@ -125,7 +132,8 @@ class ShillingGuard(OutlierMixin, BaseEstimator):
                 self.orientation == "items-by-users"
             ]  # An account with no ratings keeps its place.
             return series.reindex(pd.RangeIndex(size, name="user"), fill_value=absent)
-        return series.iloc[np.argsort(np.minimum.reduceat(table.rows, table.observed.starts[:-1]))]
+        order = np.argsort(np.minimum.reduceat(table.rows, table.observed.starts[:-1]))
+        return series.iloc[order[~table.is_guest[order]]]
 
 
 def _same(first: RatingTable, second: RatingTable) -> bool:
@@ -141,5 +149,6 @@ def _same(first: RatingTable, second: RatingTable) -> bool:
         all(np.array_equal(*pair) for pair in arrays)
         and same_times
         and first.users.equals(second.users)
+        and np.array_equal(first.is_guest, second.is_guest)
         and first.items.equals(second.items)
     )

@@ -12,6 +12,7 @@ from shilling_guard.core.low_rank import ItemModel
 from shilling_guard.core.observed import Observed
 from shilling_guard.results.findings import Findings
 from shilling_guard.tables.scale import Scale
+from shilling_guard.tables.table import RatingTable
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,12 +29,14 @@ class Guard:
     id_hash: Ints
     content_hash: Ints
 
-    def recognise(self, users: pd.Index, columns: Observed) -> tuple[Ints, Bools]:
+    def recognise(self, table: RatingTable) -> tuple[Ints, Bools]:
         """Each account's place in the fitted table or -1, and whether its ratings are unchanged."""
-        order, wanted = np.argsort(self.id_hash, kind="stable"), id_hashes(users)
+        order, wanted = np.argsort(self.id_hash, kind="stable"), id_hashes(table)
         place = order[np.minimum(np.searchsorted(self.id_hash, wanted, sorter=order), len(order) - 1)]
-        known = self.id_hash[place] == wanted
-        return np.where(known, place, -1), known & (self.content_hash[place] == content_hashes(columns))
+        known = (self.id_hash[place] == wanted) & ~table.is_guest
+        return np.where(known, place, -1), known & (
+            self.content_hash[place] == content_hashes(table.observed)
+        )
 
 
 def guard_of(findings: Findings) -> Guard:
@@ -58,14 +61,16 @@ def guard_of(findings: Findings) -> Guard:
         observed.only_cells(counted[observed.user]).item_totals,
         own,
         counted,
-        id_hashes(table.users),
+        id_hashes(table),
         content_hashes(observed),
     )
 
 
-def id_hashes(users: pd.Index) -> Ints:
+def id_hashes(table: RatingTable) -> Ints:
+    """0 for a guest, whose stand-in id may be a later account's."""
+    users = table.users
     digests = (blake2b(str(user).encode(errors="replace"), digest_size=8).digest() for user in users.tolist())
-    return np.frombuffer(b"".join(digests), "<u8")
+    return np.frombuffer(b"".join(digests), "<u8") * ~table.is_guest
 
 
 def content_hashes(columns: Observed) -> Ints:

@@ -43,7 +43,8 @@ def examine_newcomers(
     with using_threads(threads):
         batch, (observed, unseen) = table.observed, _after_sample(table, guard)
         columns = LocalColumns(observed)
-        verdict = judge(columns, options, unseen=unseen, progress=progress)[0]
+        guests = np.r_[np.zeros(observed.n_users - batch.n_users, bool), table.is_guest]
+        verdict = judge(columns, options, guests=guests, unseen=unseen, progress=progress)[0]
         model = guard.taste.with_new_items(batch.n_items - len(guard.items))
         residuals = count_residuals(model, columns, verdict.distrust)
         taste = taste_of(model, residuals, options.noise, table.scale.repairable, verdict.events)
@@ -56,7 +57,7 @@ def examine_newcomers(
 def _after_sample(table: RatingTable, guard: Guard) -> tuple[Observed, Floats]:
     """The sample less the accounts that came again, then the batch; and the items' totals that both lack."""
     batch, sample = table.observed, replace(guard.sample, n_items=table.observed.n_items)
-    place, unchanged = guard.recognise(table.users, batch)
+    place, unchanged = guard.recognise(table)
     kept = sample.take(np.setdiff1d(np.arange(sample.n_users), guard.own[place[place >= 0]]))
     # Ratings with times beside ratings without would all look like one burst.
     time = None if kept.time is None or batch.time is None else np.r_[kept.time, batch.time]

@@ -12,6 +12,7 @@ from shilling_guard.results.result import Result
 from shilling_guard.tables.loading import load_table
 from shilling_guard.tables.messages import counted
 from shilling_guard.tables.options import Columns
+from shilling_guard.tables.remedies import Caller
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +45,7 @@ def ratings_of(data: Any, columns: Columns | None) -> Ratings:
         edits = found.edits()
         cells, ratings = np.flatnonzero(edits.kept), edits.ratings
     else:
-        table = load_table(data, columns=columns)
+        table = load_table(data, columns=columns, caller=Caller(["columns"]))
         for message in table.reading.warnings:
             warnings.warn(message, stacklevel=3)
         cells, ratings = np.arange(len(table.rows)), table.ratings

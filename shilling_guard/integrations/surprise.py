@@ -16,6 +16,7 @@ from shilling_guard.results.cleaning import MODES, check_lists
 from shilling_guard.results.findings import Findings
 from shilling_guard.tables.loading import load_table
 from shilling_guard.tables.messages import shown
+from shilling_guard.tables.remedies import Caller
 
 if not TYPE_CHECKING:
     require("surprise", extra="surprise")
@@ -23,6 +24,8 @@ if not TYPE_CHECKING:
 from surprise import SVD, AlgoBase, Prediction, Trainset
 
 __all__ = ["Guarded", "LowRank"]
+
+_CALLER = Caller((), "Give {} to shilling_guard.read_ratings, and build the trainset from its result.")
 
 
 class _Detecting(AlgoBase):
@@ -48,7 +51,7 @@ class _Detecting(AlgoBase):
                 "data.build_full_trainset()."
             )
         options = check_options(self.fdr, self.seed, self.threads, self.noise)
-        return examine(load_table(trainset), options, threads=self.threads)
+        return examine(load_table(trainset, repeats="latest", caller=_CALLER), options, threads=self.threads)
 
 
 class Guarded(_Detecting):

@@ -24,6 +24,7 @@ class Rows:
 
     def accounts(self, users: Ints, *, numbered: bool = False) -> Listing:
         """The most suspicious first. `numbered` adds each one's campaign."""
+        users = users[~self._found.table.is_guest[users]]
         verdict, total = self._found.verdict, len(users)
         users = users[np.argsort(-verdict.score[users], kind="stable")][:MOST_ROWS]
         flagged = verdict.flagged[users]
@@ -99,7 +100,9 @@ class Rows:
     @cached_property
     def _account_rows(self) -> Ints:
         """Each account's row in `Result.accounts`."""
-        return np.argsort(_places(self._found.table.users, self._result.accounts["user"]))
+        users, rows = self._result.accounts["user"], np.zeros(len(self._found.table.users), np.intp)
+        rows[_places(self._found.table.users, users)] = np.arange(len(users))
+        return rows
 
     def _target_times(self, users: Ints) -> Floats:
         """When each account rated the target that its reason names."""

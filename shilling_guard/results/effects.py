@@ -3,6 +3,7 @@
 import numpy as np
 
 from shilling_guard.results.cleaning import Edits, among
+from shilling_guard.results.rows import row_edits
 from shilling_guard.tables.messages import counted, printable
 from shilling_guard.tables.table import RatingTable
 
@@ -10,24 +11,25 @@ _ITEMS_SHOWN = 5
 
 
 def describe_edits(table: RatingTable, edits: Edits, out: str) -> str:
-    observed, changed = table.observed, edits.kept & (edits.ratings != table.ratings)
-    gone, listed = edits.removed[observed.user], among(table.users, edits.listed)
-    planted = np.zeros(len(gone), bool)
-    planted[edits.planted] = True
-    dropped, of_accounts = ~edits.kept & ~gone, counted(int(gone.sum()), "rating")
+    by_row = row_edits(table, edits)
+    user, changed, merged = table.observed.user[by_row.cell], by_row.changed & ~by_row.merged, by_row.merged
+    gone, listed = edits.removed[user] & ~merged, among(table.users, edits.listed)[user]
+    planted = np.isin(by_row.cell, edits.planted)
+    dropped, of_accounts = ~by_row.kept & ~gone & ~merged, counted(int(gone.sum()), "rating")
     others = [f"dropped {counted(int(dropped.sum()), 'anomalous rating')}"] * bool(
         edits.mode == "drop" or dropped.any()
     )
     others += [f"changed {counted(int(changed.sum()), 'rating')}"] * (edits.mode != "drop")
-    kept, accounts = counted(int(edits.kept.sum()), "rating"), counted(int(edits.removed.sum()), "account")
+    kept, accounts = counted(int(by_row.kept.sum()), "rating"), counted(int(edits.removed.sum()), "account")
     lines = [f"Wrote {kept} to {out}: removed {accounts} with {of_accounts}, and {' and '.join(others)}."]
     lone = "as low-rank does" if edits.mode == "low-rank" else "as lone anomalies"
     causes = {
-        "removed with flagged accounts": gone & ~listed[observed.user],
-        "removed with listed accounts": gone & listed[observed.user],
+        "removed with flagged accounts": gone & ~listed,
+        "removed with listed accounts": gone & listed,
         "removed as planted": dropped & planted,
         "removed as lone anomalies": dropped & ~planted,
-        "removed as repeats of a later row": np.ones(len(table.merged), bool),
+        "removed as repeats of a later row": merged & ~by_row.kept,
+        "changed to the sum of their repeats": merged & by_row.kept,
         "changed as planted": changed & planted,
         f"changed {lone}": changed & ~planted,
     }

@@ -14,9 +14,9 @@ _YEAR_9999 = 2.5e11
 
 
 def accounts_frame(
-    verdict: Verdict, users: pd.Index, items: pd.Index, *, has_ratings: bool, judged: bool
+    verdict: Verdict, users: pd.Index, items: pd.Index, guests: Bools, *, has_ratings: bool, judged: bool
 ) -> pd.DataFrame:
-    """The most suspicious first."""
+    """The most suspicious first. A guest is no account."""
     frame = pd.DataFrame(
         {
             "user": users,
@@ -26,7 +26,8 @@ def accounts_frame(
             "reason": reasons(verdict, items, has_ratings=has_ratings, judged=judged),
         }
     )
-    return frame.take(np.argsort(-verdict.score, kind="stable")).reset_index(drop=True)
+    order = np.argsort(-verdict.score, kind="stable")
+    return frame.take(order[~guests[order]]).reset_index(drop=True)
 
 
 def campaigns_frame(verdict: Verdict, items: pd.Index, scale: Scale) -> pd.DataFrame:

@@ -12,10 +12,11 @@ from numpy.typing import ArrayLike
 from shilling_guard.core.arrays import Floats, Ints
 from shilling_guard.core.errors import InputError
 from shilling_guard.core.low_rank import ITEM_BIAS, unknown
-from shilling_guard.results.cleaning import cleaned_frame
 from shilling_guard.results.findings import Findings
 from shilling_guard.results.frames import accounts_frame, campaigns_frame, events_frame
+from shilling_guard.results.rows import cleaned_frame
 from shilling_guard.tables.messages import counted, printable
+from shilling_guard.tables.table import as_written
 
 _TARGETS_SHOWN = 5
 
@@ -31,7 +32,12 @@ class Result:
         """One row an account, the most suspicious first: user, score, flagged, campaign, reason."""
         found, table = self._findings, self._findings.table
         return accounts_frame(
-            found.verdict, table.users, table.items, has_ratings=table.has_ratings, judged=found.judged
+            found.verdict,
+            table.users,
+            table.items,
+            table.is_guest,
+            has_ratings=table.has_ratings,
+            judged=found.judged,
         )
 
     @cached_property
@@ -54,9 +60,10 @@ class Result:
         )
         order = np.argsort(-found.anomaly_score[cells], kind="stable")
         cells, campaign = cells[order], np.r_[found.verdict.planted.campaign, 0][rows[order]].astype(np.int64)
+        users = table.users.take(np.searchsorted(table.observed.starts, cells, side="right") - 1)
         return pd.DataFrame(
             {
-                "user": table.users.take(np.searchsorted(table.observed.starts, cells, side="right") - 1),
+                "user": as_written(users, table.guests),
                 "item": table.items.take(table.observed.item[cells]),
                 "rating": table.ratings[cells],
                 "expected": table.scale.from_unit(found.expected[cells]),
@@ -78,7 +85,9 @@ class Result:
                 f"Got {len(user)} users and {len(item)} items. Give as many of each, or one of either."
             )
         user, item = np.broadcast_arrays(user, item)
-        vectors = np.where(user[:, None] >= 0, found.vectors[user], unknown(ITEM_BIAS))
+        vectors = np.where(
+            ((user >= 0) & ~table.is_guest[user])[:, None], found.vectors[user], unknown(ITEM_BIAS)
+        )
         return table.scale.from_unit(found.taste.model.predict(vectors, item))
 
     def clean(
@@ -88,15 +97,19 @@ class Result:
         round: bool | None = None,
         keep: Iterable[Hashable] = (),
         drop: Iterable[Hashable] = (),
+        keep_unrated: bool | None = None,
     ) -> pd.DataFrame:
         """The input's columns, id types and row order, less the flagged accounts.
 
         `mode` is "repair" (anomalous ratings take L's value), "low-rank" (all do) or "drop" (anomalous ones
         are removed). `round` snaps new values to the scale's steps, by default in "repair" alone. Accounts in
-        `keep` always stay, and those in `drop` always go.
+        `keep` always stay, and those in `drop` always go. Rows with no rating, which would spoil a trainer,
+        stay if `keep_unrated`, and by default in a log of several kinds of event.
         """
         found = self._findings
-        return cleaned_frame(found.table, found.edits(mode=mode, round=round, keep=keep, drop=drop))
+        return cleaned_frame(
+            found.table, found.edits(mode=mode, round=round, keep=keep, drop=drop), keep_unrated
+        )
 
     def summary(self) -> dict[str, Any]:
         """The run in a few numbers, ready for JSON."""
@@ -107,10 +120,10 @@ class Result:
             else "attack"
             if verdict.campaign.any()
             else "no attack",
-            "accounts": len(verdict.score),
-            "ratings": len(found.expected),
+            "accounts": found.table.reading.users,
+            "ratings": found.table.reading.ratings,
             "flagged": int(verdict.flagged.sum()),
-            "misused": int(np.count_nonzero(verdict.campaign[~verdict.flagged])),
+            "misused": int(np.count_nonzero(verdict.campaign[~verdict.flagged & ~found.table.is_guest])),
             "campaigns": len(np.union1d(0, np.r_[verdict.campaign, verdict.targets.campaign])) - 1,
             "targets": len(verdict.targets.item),
             "anomalies": int(found.anomalous.sum()),
@@ -141,13 +154,15 @@ class Result:
         if facts["verdict"] == "no attack":
             return f"No attack found among {accounts}."
         scope = f"{counted(facts['campaigns'], 'campaign')} on {counted(facts['targets'], 'target')}"
-        planted, owners = counted(facts["planted"], "planted rating"), counted(facts["misused"], "account")
+        planted, table = counted(facts["planted"], "planted rating"), self._findings.table
+        owners = [f"{counted(facts['misused'], 'account')} that may be real"] * bool(facts["misused"])
+        owners += ["guests"] * bool(self._findings.verdict.campaign[table.is_guest].any())
         verb = "is" if facts["planted"] == 1 else "are"
-        misused = f" {planted} by {owners} that may be real {verb} set aside."
+        misused = f" {planted} by {' and by '.join(owners)} {verb} set aside."
         if not facts["flagged"]:
             return f"Coordinated ratings found: {scope}. No account is flagged.{misused}"
         flagged = f"{facts['flagged']:,} of {accounts} flagged."
-        return f"Attack found: {scope}. {flagged}{misused if facts['misused'] else ''}"
+        return f"Attack found: {scope}. {flagged}{misused if owners else ''}"
 
     def _target_lines(self) -> list[str]:
         lines = []

@@ -16,6 +16,8 @@ _SIGNED_NUMBER = r"^[+-](?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?$"
 
 def from_pandas(values: pd.Series | pd.Index) -> pa.Array:
     """Typed if the values agree on a type, else text."""
+    if isinstance(values.dtype, pd.SparseDtype):
+        values = pd.Series(np.asarray(values))
     try:
         column = pa.array(values, from_pandas=True)
     except (pa.ArrowException, OverflowError, UnicodeError):
@@ -23,6 +25,23 @@ def from_pandas(values: pd.Series | pd.Index) -> pa.Array:
             None if gap else str(value) for value, gap in zip(values, values.isna(), strict=True)
         )
     return column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
+
+
+def to_frame(table: pa.Table, frame: pd.DataFrame | None = None) -> pd.DataFrame:
+    """The table in pandas, or `frame` mended, where integers beside a null would have become floats."""
+    frame = table.to_pandas() if frame is None else frame
+    for name, column in zip(table.column_names, table.columns, strict=True):
+        if pa.types.is_integer(column.type) and column.null_count:
+            kind = str(column.type).replace("uint", "UInt").replace("int", "Int")
+        elif pa.types.is_nested(column.type) and "int" in str(column.type):
+            kind = pd.ArrowDtype(column.type)
+        else:
+            continue
+        if list(frame.columns).count(name) == 1:
+            frame[name] = column.to_pandas(
+                types_mapper=lambda _, kind=kind: pd.api.types.pandas_dtype(kind)
+            ).array
+    return frame
 
 
 def as_text(column: pa.Array) -> pa.Array:
@@ -45,8 +64,22 @@ def as_text(column: pa.Array) -> pa.Array:
 
 def _spelt(value: Any) -> str:
     if isinstance(value, list | dict):
-        return json.dumps(value, ensure_ascii=False, default=str)
+        return json.dumps(value, ensure_ascii=False, default=str, skipkeys=True)
     return "" if value is None else value.hex() if isinstance(value, bytes) else str(value)
+
+
+def typed_array(values: Sequence[Any]) -> pa.Array:
+    """Typed if the values agree on a plain type, else text."""
+    kinds = set(map(type, values)) - {type(None)}
+    if kinds in ({int}, {bool}, {float}, {int, float}):
+        with suppress(OverflowError, pa.ArrowException):
+            return pa.array(values)
+    whole = (int(value) if isinstance(value, float) and value.is_integer() else value for value in values)
+    return (
+        text_array(None if value is None else _spelt(value) for value in whole)
+        if kinds
+        else pa.nulls(len(values))
+    )
 
 
 def text_array(texts: Iterable[str | None]) -> pa.Array:

@@ -6,6 +6,7 @@ STREAM_BYTES = 4096 * MIB
 WIDE_CELLS = 250_000_000
 COLUMNS = 200_000
 ROWS = 2**31 - 1  # Cells are numbered with 32 bits.
+NESTING = 6  # Keys that lie deeper are no columns.
 _UNPACKED_FLOOR = 256 * MIB
 _UNPACKED_RATIO = 100  # Rating files shrink 3 to 30 times.
 

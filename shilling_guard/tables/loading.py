@@ -7,6 +7,7 @@ import numpy as np
 from shilling_guard.core.canonical import arrange
 from shilling_guard.tables.options import Columns, ReadOptions
 from shilling_guard.tables.reading import read_settled
+from shilling_guard.tables.remedies import NO_OPTIONS, Caller, speaking_to
 from shilling_guard.tables.scale import Scale
 from shilling_guard.tables.table import RatingTable
 
@@ -17,12 +18,15 @@ def load_table(
     columns: Columns | None = None,
     orientation: str | None = None,
     scale: Scale | tuple[float, ...] | None = None,
+    caller: Caller | None = NO_OPTIONS,
     **options: Any,
 ) -> RatingTable:
     """Takes what `read_ratings` takes, or a `RatingTable`. Warnings are left in the table's `reading`."""
     if isinstance(data, RatingTable):
         return data
-    settled = read_settled(data, ReadOptions(columns, orientation, scale, **options))
+    with speaking_to(caller):
+        reading = ReadOptions(columns, orientation, scale, **options)
+    settled = read_settled(data, reading, caller)
     unit = settled.scale.to_unit(settled.rating).astype(np.float32).clip(0, 1)
     arranged = arrange(settled.user.codes, settled.item.codes, unit, settled.time)
     del unit
@@ -37,5 +41,7 @@ def load_table(
         reading=settled.reading,
         origin=settled.origin,
         unrated=settled.unrated,
-        merged=settled.merged,
+        repeated=settled.repeated,
+        guests=settled.guests,
+        is_log=settled.is_log,
     )

@@ -2,9 +2,10 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
-from typing import Any
+from itertools import islice
+from typing import Any, NamedTuple
 
 from shilling_guard.core.errors import InputError
 from shilling_guard.tables.messages import listed, shown
@@ -15,21 +16,23 @@ from shilling_guard.tables.options import ROLES, Columns
 _WORDS = {
     "user": (
         "user uid reviewer rater customer account member critic voter visitor reader viewer listener player "
-        "client consumer buyer student person usr cust benutzer nutzer kunde utilisateur usuario utente "
+        "client consumer buyer shopper purchaser steamid student "
+        "person usr cust benutzer nutzer kunde utilisateur usuario utente "
         "gebruiker пользователь 用户 ユーザー 사용자",
-        "author profile respondent participant source u name",
+        "author profile respondent participant source u email nickname name",
     ),
     "item": (
         "item iid parentasin asin movie product book business isbn film joke anime song track recipe "
         "beer wine game app hotel restaurant place venue listing article video course sku artikel "
         "produkt produit producto produto prodotto pelicula товар 商品 物品 상품",
-        "artist album show content offering object target ratee title mid pid i",
+        "artist album show content offering object target ratee stock post title mid pid i",
     ),
     "rating": (
         "rating overall stars star starrating userrating bookrating movierating itemrating productrating "
         "overallrating reviewrating ratingvalue reviewoverall reviewscore userscore score bewertung sterne "
-        "calificacion valoracion puntuacion avaliacao voto оценка 评分 評価 평점",
-        "rate grade note nota value points mark preference vote label weight r",
+        "recommended votedup calificacion valoracion puntuacion avaliacao voto оценка 评分 評価 평점",
+        "rate grade note nota value points mark preference recommendation recommend liked like thumb "
+        "vote label weight r",
     ),
     "timestamp": (
         "timestamp unixreviewtime unixtime unixtimestamp datetime ratedat ratingtimestamp ratingtime "
@@ -50,9 +53,15 @@ _ENDINGS = {
         "nr",
         "num",
         "number",
+        "nummer",
         "code",
         "idx",
         "index",
+        "handle",
+        "slug",
+        "ref",
+        "hash",
+        "guid",
         "name",
     ),
     "rating": ("", "s"),
@@ -60,44 +69,117 @@ _ENDINGS = {
 }
 _ENDINGS["item"] = (*_ENDINGS["user"], "title")
 _LABELS = ("name", "title")  # Beside an id, a column with such an ending is no rival.
+_EMAIL = frozenset({"email", "mail"})
+# Words that make a longer name somebody else's, or a fact about something other than this rating.
+_NOT_ITS_OWN = {
+    role: frozenset(words.split())
+    for role, words in {
+        "user": "seller vendor merchant shop store owner reply replied moderator admin agent "
+        "support developer publisher referrer session order book num total count is has",
+        "item": "reply related similar next previous num total count is has per by",
+        "rating": "avg average mean median weighted helpful helpfulness vote votes total num "
+        "count sum min max sentiment spam fraud risk trust toxicity confidence predicted "
+        "age content seller price order",
+        "timestamp": "reply replied response birth join joined signup registered registration "
+        "release released start finish expiry expires delivery delivered shipping shipped zone",
+    }.items()
+}
+_TIME_WORDS = (
+    "timestamp",
+    "date",
+    "time",
+    "datetime",
+    "created",
+    "submitted",
+    "posted",
+    "published",
+    "updated",
+)
 TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt|average|mean|avg|count):?", re.IGNORECASE)
 
-Match = tuple[int, bool, int, int]  # Tier, whether it is a label, word and ending. Less is better.
+
+class Name(NamedTuple):
+    """What a column's name says. Of two for one role, the lesser is the likelier."""
+
+    weak: bool  # It only suggests the role.
+    label: bool  # A name or a title, not an id.
+    compound: bool  # The role is one word of a longer name.
+    word: int
+    ending: int
+    role: str
+    keyed: bool = False  # It ends like an id.
 
 
-def _vocabulary() -> dict[str, tuple[str, Match]]:
-    known: dict[str, tuple[str, Match]] = {}
+def _vocabulary() -> dict[str, Name]:
+    known: dict[str, Name] = {}
     for role, tiers in _WORDS.items():
         for tier, words in enumerate(tiers):
             for rank, word in enumerate(map(_plain, words.split())):
                 for place, ending in enumerate(_ENDINGS[role] if len(word) > 1 else ("", "id")):
-                    match = (tier, ending in _LABELS, rank, place)
-                    known.setdefault(word + ending, (role, match))
+                    label = (word + ending).endswith(_LABELS)
+                    keyed = word.endswith("id") or (ending not in ("", "s") and not label)
+                    name = Name(bool(tier), label, False, rank, place, role, keyed)
+                    known.setdefault(word + ending, name)
                     if ending == "id":
-                        known.setdefault(ending + word, (role, match))
+                        known.setdefault(ending + word, name)
     return known
+
+
+def _bare(name: str) -> str:
+    """Without a unit in brackets or a RecBole type."""
+    return re.sub(r"(?i)[: _](token|float)(.seq)?$|(?<=\S)\s*[(\[].*[)\]]\s*$", "", name[:80].strip())
 
 
 @lru_cache(maxsize=4096)
 def _plain(name: str) -> str:
-    """Without case, accents, punctuation, a unit in brackets or a RecBole type."""
-    name = re.sub(r"(?i)[: _](token|float)(.seq)?$|(?<=\S)\s*[(\[].*[)\]]\s*$", "", name[:80].strip())
-    return "".join(char for char in unicodedata.normalize("NFKD", name.casefold()) if char.isalnum())
+    """Also without case, accents and punctuation."""
+    return "".join(char for char in unicodedata.normalize("NFKD", _bare(name).casefold()) if char.isalnum())
 
 
 _KNOWN = _vocabulary()
 
 
 def role_of(name: object, *, surely: bool = False) -> str | None:
-    role, match = _KNOWN.get(_plain(str(name)), (None, (0,)))
-    return None if surely and match[0] else role
+    """Going by the whole name."""
+    known = _KNOWN.get(_plain(str(name)))
+    return None if known is None or (surely and known.weak) else known.role
 
 
-def hinted_role(name: object) -> str | None:
-    """The role of a word in a longer name, such as "hashed_user_ref"."""
-    words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", str(name)[:80])
-    roles = {role_of(word, surely=True) for word in words} - {None}
-    return roles.pop() if len(roles) == 1 else None
+def words_of(name: object) -> list[str]:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", _bare(str(name)))
+    return [_plain(word) for word in re.findall(r"[^\W_]+", spaced)]
+
+
+def meaning_of(name: object) -> Name | None:
+    """Going by the whole name, or else by its last word short of endings, as in "hashed_user_ref"."""
+    if known := _KNOWN.get(_plain(re.sub(r"_[xy]$", "", str(name)))):  # pandas adds these in a join.
+        return known
+    words, endings = words_of(name), []
+    while len(words) > 1 and words[-1] in (*_ENDINGS["item"], *_EMAIL, "address"):
+        endings.append(words.pop())
+    head = _KNOWN.get(words[-1]) if words and len(words[-1]) > 1 else None
+    if not _EMAIL.isdisjoint([*words[-1:], *endings]):
+        head = _KNOWN["email"]
+    elif timely := [_TIME_WORDS.index(word) for word in words if word in _TIME_WORDS]:
+        is_utc = not {"utc", "gmt"}.isdisjoint(words_of(name))
+        head = Name(False, False, True, ("updated" in words) * 10 + min(timely), not is_utc, "timestamp")
+    if head is None or not is_own(words, head.role) or (head.role == "rating" and endings):
+        return None
+    label = head.label or not set(endings).isdisjoint(_LABELS)
+    return head._replace(compound=True, label=label, keyed=(head.keyed or bool(endings)) and not label)
+
+
+def is_own(words: Iterable[str], role: str) -> bool:
+    return _NOT_ITS_OWN[role].isdisjoint(words)
+
+
+def is_key(name: object) -> bool:
+    """Whether it is named like an id of anything."""
+    return not {"id", "uuid", "guid", "key", "pk"}.isdisjoint(words_of(name))
+
+
+def roles_named(names: Iterable[object]) -> set[str]:
+    return {name.role for name in map(meaning_of, islice(names, 500)) if name} - {"timestamp"}
 
 
 def is_header(cells: Sequence[str]) -> bool:
@@ -138,39 +220,3 @@ def _place_of(name: Any, names: Sequence[Any], source: str) -> int | None:
             f"{source} has {count} {shown(name)}. Give one of {listed(names)}, or its number from 1."
         )
     return places[0]
-
-
-def named_roles(
-    names: Sequence[Any], stated: dict[str, int | None], *, source: str, option: str
-) -> tuple[dict[str, int], list[str]]:
-    """The stated roles and those that the names give, with a warning for each that is in doubt."""
-    roles = {role: place for role, place in stated.items() if place is not None}
-    warnings = []
-    matches = [_KNOWN.get(_plain(str(name))) for name in names]
-    for role in ROLES:
-        found = sorted(
-            (known[1], place)
-            for place, known in enumerate(matches)
-            if known and known[0] == role and place not in roles.values()
-        )
-        if role in stated or not found:
-            continue
-        (best, place), *others = found
-        roles[role] = place
-        rivals = [
-            names[at] for match, at in others if match[:2] == best[:2] and _plain(str(names[at])) != "asin"
-        ]
-        if role == "timestamp":
-            continue
-        if others and others[0][0] == best:
-            raise InputError(
-                f"{source}: columns {place + 1} and {others[0][1] + 1} are both named like "
-                f"{shown(names[place])}. Give the number of the {role} column with {option}."
-            )
-        if rivals or (best[0] and role != "rating"):
-            doubt = f", not {listed(rivals)}" if rivals else ""
-            warnings.append(
-                f"{source}: the column {shown(names[place])} was taken as the {role}{doubt}. "
-                f"If that is wrong, name the column with {option}."
-            )
-    return {role: roles[role] for role in ROLES if role in roles}, warnings

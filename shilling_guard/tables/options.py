@@ -13,6 +13,7 @@ from shilling_guard.tables.scale import Scale, stated_scale
 
 ROLES = ("user", "item", "rating", "timestamp")
 ORIENTATIONS = ("users-by-items", "items-by-users")
+REPEATS = ("latest", "sum", "keep")
 TIME_UNITS = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 DATE_ORDERS = ("day-first", "month-first")
 
@@ -35,9 +36,11 @@ class ReadOptions:
     skip_lines: int | None = None
     sheet: str | None = None
     member: str | None = None
+    repeats: str | None = None
 
     def __post_init__(self) -> None:
         _check_choice("orientation", self.orientation, ORIENTATIONS)
+        _check_choice("way to treat repeats", self.repeats, REPEATS)
         _check_choice("decimal mark", self.decimal, (".", ","))
         if "%" not in str(self.time_format):
             _check_choice("time format", self.time_format, (*TIME_UNITS, "excel", *DATE_ORDERS, "%d.%m.%Y"))

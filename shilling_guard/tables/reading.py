@@ -3,8 +3,10 @@
 import os
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from shilling_guard.tables.meaning.files import read_file
@@ -12,6 +14,10 @@ from shilling_guard.tables.meaning.frames import read_memory
 from shilling_guard.tables.meaning.records import Triples
 from shilling_guard.tables.meaning.settling import Settled, settle
 from shilling_guard.tables.options import Columns, ReadOptions
+from shilling_guard.tables.remedies import READ_RATINGS, Caller, speaking_to
+from shilling_guard.tables.table import as_written
+
+_SETTLED = "shilling_guard"  # In a frame's `attrs`: what its reading settled, so that it is not asked again.
 
 
 def read_ratings(
@@ -29,11 +35,12 @@ def read_ratings(
     skip_lines: int | None = None,
     sheet: str | None = None,
     member: str | None = None,
+    repeats: str | None = None,
 ) -> pd.DataFrame:
     """Read a table as the columns user, item, rating and, if it has times, timestamp in Unix seconds.
 
-    Ids from a file are text, exactly as written. Unrated rows are left out, and of a repeated pair only
-    the latest rating stays. If the table has no rating column, every rating is 1. A guess that could be
+    Ids from a file are text, exactly as written. Unrated rows are left out.
+    If the table has no rating column, every rating is 1. A guess that could be
     wrong gives a warning that names the option below which settles it.
 
     Args:
@@ -50,21 +57,65 @@ def read_ratings(
         header: Whether the table's first row names its columns.
         skip_lines: How many lines at the top to pass over.
         sheet: The sheet of a workbook.
-        member: The file in a zip archive.
+        member: The file in an archive, the table in a database, or the key of a JSON document's records.
+        repeats: For rows of one user and item: "latest", "sum" or "keep". By default ratings take the latest,
+            and counts and events are kept.
 
     Raises:
         InputError: With the place, the value and the remedy.
     """
-    options = ReadOptions(
-        columns, orientation, scale, unrated, time_format, decimal,
-        separator, encoding, header, skip_lines, sheet, member,
-    )  # fmt: skip
-    settled = read_settled(source, options)
+    with speaking_to(READ_RATINGS):
+        options = ReadOptions(
+            columns, orientation, scale, unrated, time_format, decimal,
+            separator, encoding, header, skip_lines, sheet, member, repeats,
+        )  # fmt: skip
+    settled = read_settled(source, options, READ_RATINGS)
     for warning in settled.reading.warnings:
         warnings.warn(warning, stacklevel=2)
-    return Triples(settled.user, settled.item, settled.rating, settled.time).frame()
+    frame = _plain_frame(settled)
+    stated = {
+        "unrated": None if unrated is None else [],
+        "time_format": time_format and "s",
+        "scale": None if scale is None or repeats == "sum" else [float(end) for end in scale],
+        "repeats": "keep" if settled.reading.repeats == "keep" and len(settled.repeated) else None,
+    }
+    if settled_options := {name: value for name, value in stated.items() if value is not None}:
+        frame.attrs[_SETTLED] = settled_options
+    return frame
 
 
-def read_settled(data: Any, options: ReadOptions) -> Settled:
+def read_settled(data: Any, options: ReadOptions, caller: Caller | None = None) -> Settled:
+    """Messages name their remedies as `caller` takes them, or else as flags."""
+    if isinstance(data, pd.DataFrame) and options.orientation is None:
+        carried = data.attrs.get(_SETTLED, {})
+        options = replace(
+            options, **{name: carried[name] for name in carried if getattr(options, name) is None}
+        )
     is_file = isinstance(data, str | os.PathLike) or hasattr(type(data), "read")
-    return settle(read_file(data, options) if is_file else read_memory(data, options), options)
+    with speaking_to(caller):
+        settled = settle(read_file(data, options) if is_file else read_memory(data, options), options)
+    if caller is not None:
+        settled.reading = replace(
+            settled.reading, warnings=tuple(map(caller.reworded, settled.reading.warnings))
+        )
+    return settled
+
+
+def _plain_frame(settled: Settled) -> pd.DataFrame:
+    user, item, rating, time = settled.user, settled.item, settled.rating, settled.time
+    if settled.reading.repeats == "keep" and len(repeated := settled.repeated):
+        assert settled.rows is not None
+        rows = np.union1d(settled.rows, repeated.index)
+        own, latest = np.searchsorted(rows, repeated.index), rows.copy()
+        latest[own] = repeated["latest"]
+        pairs = np.searchsorted(settled.rows, latest)
+        user, item, rating, time = (
+            user.only(pairs),
+            item.only(pairs),
+            rating[pairs],
+            None if time is None else time[pairs],
+        )
+        rating[own] = repeated["rating"]
+        if time is not None:
+            time[own] = repeated["time"]
+    return Triples(user._replace(ids=as_written(user.ids, settled.guests)), item, rating, time).frame()

@@ -67,7 +67,7 @@ class Scale:
 
     def describe(self) -> str:
         steps = "" if self.step is None else f" in steps of {self.step:g}"
-        return f"{self.low:g} to {self.high:g}{', read as counts' if self.counts else steps}"
+        return f"{self.low:g} to {self.high:g}{'' if self.counts else steps}"
 
 
 def stated_scale(scale: "Scale | tuple[float, ...]") -> Scale:
@@ -84,7 +84,7 @@ def stated_scale(scale: "Scale | tuple[float, ...]") -> Scale:
     if not usable or isinstance(scale, str):
         raise InputError(
             f"The scale {scale!r} is not usable. Give the lowest rating, a higher highest one and, "
-            "if you like, the step, such as --scale 1,5 or scale=(0.5, 5, 0.5)."
+            "if you like, the step, such as --scale 1,5 or --scale 0.5,5,0.5."
         )
     return stated
 

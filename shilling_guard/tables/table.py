@@ -1,11 +1,13 @@
 """A rating table: the sparse matrix, the caller's ids, and the way back to the caller's layout."""
 
 from dataclasses import asdict, dataclass
+from functools import cached_property
 from typing import Any, Protocol
 
+import numpy as np
 import pandas as pd
 
-from shilling_guard.core.arrays import Floats, Ints
+from shilling_guard.core.arrays import Bools, Floats, Ints
 from shilling_guard.core.observed import Observed
 from shilling_guard.tables.messages import counted, printable
 from shilling_guard.tables.scale import Scale
@@ -36,6 +38,9 @@ class Reading:
     merged: int
     skipped: dict[str, int]  # Rows by cause, such as "unrated".
     warnings: tuple[str, ...]
+    kind: str  # "ratings", "thumbs", "counts" or "events"
+    guests: int  # Ratings that belong to no account.
+    repeats: str  # One of `options.REPEATS`.
 
     def describe(self) -> str:
         """One line: layout, columns, scale and counts."""
@@ -43,13 +48,17 @@ class Reading:
             f"{counted(self.ratings, 'rating')} by {counted(self.users, 'user')} "
             f"of {counted(self.items, 'item')}"
         )
+        if self.guests:
+            counts += f", {self.guests:,} of them by guests"
         parts = [
             f"Read {self.source} as {self.layout}: {counts}",
             ", ".join(f"{role} = {name}" for role, name in self.columns.items()),
             f"scale {self.scale.describe()}" if self.scale else "no rating values",
+            f"a table of {self.kind}",
         ]
         if self.merged:
-            parts.append(f"merged {counted(self.merged, 'repeated rating')} (the latest wins)")
+            how = "added up" if self.repeats == "sum" else "the latest wins"
+            parts.append(f"merged {counted(self.merged, 'repeated rating')} ({how})")
         if self.skipped:
             causes = (counted(count, f"{cause} row") for cause, count in self.skipped.items())
             parts.append(f"skipped {', '.join(causes)}")
@@ -73,5 +82,25 @@ class RatingTable:
     has_ratings: bool
     reading: Reading
     origin: Origin
-    unrated: pd.DataFrame  # user and item of each row that holds no rating, indexed by row.
-    merged: pd.DataFrame  # user, item and rating of each row that a later one replaced, indexed by row.
+    unrated: pd.DataFrame  # user and item of each row that holds no rating or no item, indexed by row.
+    # Each row of a pair that has several, indexed by row: its own rating and time, and the `latest` of them.
+    repeated: pd.DataFrame
+    guests: pd.Series  # What each guest row has for a user, indexed by its stand-in among `users`.
+    is_log: bool  # Whether the rows are several kinds of event.
+
+    @cached_property
+    def is_guest(self) -> Bools:
+        """One a user."""
+        return np.asarray(self.users.isin(self.guests.index))
+
+
+def as_written(users: pd.Index, guests: pd.Series) -> pd.Index:
+    """With what the input has in place of each stand-in."""
+    place = guests.index.get_indexer(users) if len(guests) else np.zeros(0)
+    if not (place >= 0).any():
+        return users
+    ids = users.to_numpy(object, copy=True)
+    ids[place >= 0] = guests.to_numpy()[place[place >= 0]]
+    if users.dtype.kind in "iu":
+        return pd.Index(pd.array(ids)) if pd.isna(ids).any() else pd.Index(ids, users.dtype)
+    return pd.Index(ids, users.dtype, tupleize_cols=False)

@@ -1,4 +1,6 @@
 import json
+import subprocess
+import sys
 import warnings
 from html import escape
 from pathlib import Path
@@ -123,7 +125,7 @@ def test_reading_flags_reach_the_reader():
         "--columns item,user,rating --separator ~ --encoding cp1251 --no-header --skip-lines 1 --decimal ,"
     )
     done = run(f"detect odd.txt --out out {flags} --unrated 0 --scale 0.5,5,0.5")
-    assert "scale 0.5 to 5 in steps of 0.5; skipped 1 unrated row" in done.stdout
+    assert "scale 0.5 to 5 in steps of 0.5; a table of ratings; skipped 1 unrated row" in done.stdout
     assert pd.read_csv("out/accounts.csv")["user"].tolist() == ["Иван"]
     assert "user = item, item = user" in run("detect small.csv --columns user=item,item=user").stdout
 
@@ -146,7 +148,7 @@ def test_reading_flags_reach_the_reader():
     ],
 )
 def test_bad_input_is_one_message_and_writes_nothing(arguments, message):
-    Path("bad.csv").write_text("user,item,rating\na,k,four\n")
+    Path("bad.csv").write_text("user,item,rating\na,k,four\nb,k,2\n")
     Path("accounts.csv").write_text(SMALL)
     before = {path: path.read_bytes() for path in Path().iterdir()}
     (line,) = [line for line in run(arguments, status=2).stderr.splitlines() if line.startswith("Error")]
@@ -194,3 +196,21 @@ def test_flags_ignore_row_order_id_names_and_scale(seed, attack):
     ).sample(frac=1, random_state=seed)
     other.to_csv("other.csv", index=False)
     assert flagged("other.csv") == {user_names[user] for user in flagged(ratings)} != set()
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="It has no limit on a file's size.")
+def test_a_full_disk_under_a_workbook_is_one_message():
+    import resource
+
+    run("detect attacked.csv")  # Compiled code is cached before the limit holds.
+    done = subprocess.run(
+        [sys.executable, "-m", "shilling_guard", "clean", "attacked.csv", "--out", "clean.xlsx"],
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, 50_000)),
+        capture_output=True,
+        text=True,
+        check=False,
+    )
+    assert done.returncode == 2
+    assert done.stderr.splitlines()[-1].startswith("Error: Cannot write clean.xlsx")
+    assert "Traceback" not in done.stderr
+    assert sorted(path.name for path in Path().iterdir()) == ["attacked.csv", "small.csv"]

@@ -261,7 +261,7 @@ def test_a_small_table_of_likes_keeps_its_other_columns(session):
 @pytest.mark.parametrize(
     ("rows", "options", "message"),
     [
-        ([("a", "x", "4"), (None, "y", "2")], {}, "item 'y': the user is missing"),
+        ([("a", "x", "4"), ("b", None, "2")], {}, "item 'None': the item is missing"),
         ([("a", "x", "4"), ("b", "y", "good")], {}, "user 'b', item 'y': the rating 'good' is not a number"),
         (
             [("a", "x", "4"), ("b", "y", "9")],
@@ -321,4 +321,25 @@ def test_clean_command_writes_parquet(session, ratings, tmp_path):
     assert "the rating 99 (1 row) was read as 'not rated'" in run.output
     assert "no ratings here: 'nobody'" in run.output
     assert sorted(os.listdir(tmp_path)) == ["drop.txt", "in.parquet", "out"]
-    assert_same(pd.read_parquet(tmp_path / "out"), frame[(frame["user"] != gone) & (frame["rating"] != 99)])
+    assert_same(pd.read_parquet(tmp_path / "out"), frame[frame["user"] != gone])
+
+
+@pytest.mark.parametrize("nobody", [None, "Anonymous"])
+def test_guests_are_the_local_engines(session, ratings, nobody):
+    users = ratings["user"] if nobody else ratings["user"].str[1:].astype("Int64")
+    frame = ratings.assign(user=users.mask(ratings.index % 9 == 0, nobody), row=range(len(ratings)))
+    local, result = sg.detect(frame), spark.detect(to_spark(session, frame))
+    assert result.summary()["reading"]["guests"] == local.summary()["reading"]["guests"] > 0
+    assert_same(result.accounts.select("user", "flagged"), local.accounts[["user", "flagged"]], ["user"])
+    assert_same(result.clean().select("row", "rating"), local.clean()[["row", "rating"]], ["row"])
+
+
+@pytest.mark.parametrize("repeats", [None, "sum", "latest"])
+def test_repeated_counts_are_the_local_engines(session, ratings, repeats):
+    frame = pd.concat([ratings, ratings[:900].assign(timestamp=2 * 10**9)], ignore_index=True)
+    frame = frame.rename(columns={"rating": "plays"}).assign(row=range(len(frame)))
+    options = {"columns": {"rating": "plays"}, "repeats": repeats}
+    local, result = sg.detect(frame, **options), spark.detect(to_spark(session, frame), **options)
+    for fact in ("ratings", "merged", "kind", "scale"):
+        assert result.summary()["reading"][fact] == local.summary()["reading"][fact]
+    assert_same(result.clean(), local.clean(), ["row"])

@@ -3,10 +3,12 @@ import pytest
 
 from shilling_guard.detection.campaigns.verdict import no_verdict
 from shilling_guard.detection.distrust import Distrust
-from shilling_guard.results.cleaning import file_changes, plan_edits
+from shilling_guard.results.cleaning import plan_edits
+from shilling_guard.results.rows import file_changes
 from shilling_guard.tables.loading import load_table
 from shilling_guard.tables.options import ReadOptions
 from shilling_guard.tables.reading import read_settled
+from shilling_guard.tables.table import as_written
 from shilling_guard.tables.writing.rewriting import write_table
 
 
@@ -30,7 +32,14 @@ def read():
 
     def read(source, **options):
         settled = read_settled(source, ReadOptions(**options))
-        found = Read(zip(settled.user.values(), settled.item.values(), settled.rating.tolist(), strict=True))
+        found = Read(
+            zip(
+                as_written(settled.user.values(), settled.guests),
+                settled.item.values(),
+                settled.rating.tolist(),
+                strict=True,
+            )
+        )
         found.reading = settled.reading
         found.times = None if settled.time is None else settled.time.tolist()
         return found

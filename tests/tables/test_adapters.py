@@ -132,7 +132,11 @@ def test_times_become_seconds(times):
         (np.array([[1, np.inf]]), BY_USER, "row 0, column 1"),
         (np.full((2, 2), np.nan), BY_USER, "no ratings"),
         (FRAME[:0], {}, "no ratings"),
-        (FRAME.assign(user=[0, None, 1, 3, 3]), {}, "row '1': the user is missing"),
+        (
+            FRAME[["user", "item", "rating"]].assign(item=[0, None, 1, 3, 3]),
+            {},
+            "row '1': the item is missing",
+        ),
         (FRAME.assign(item=[[1]] * 5), {}, "cannot be ids"),
         (FRAME.assign(rating=[1, 2, "x", 4, 5]), {}, "row '2': the rating 'x'"),
         (FRAME.assign(rating=np.inf), {}, "row '0'.*infinite"),

@@ -2,6 +2,8 @@ import csv
 import errno
 import os
 import signal
+import subprocess
+import sys
 
 import pandas as pd
 import pytest
@@ -83,3 +85,22 @@ def test_csv_for_people(tmp_path):
     assert [row[0] for row in rows()[1:]] == [f"'{user}" for user in ids[:6]] + list(map(str, ids[6:]))
     assert rows(raw=True) == [list(frame.columns)] + [[str(user), "True", "-0.5", ""] for user in ids]
     assert '"a;=1"' in (tmp_path / "out.csv").read_text()
+
+
+def test_a_killed_runs_drafts_go_with_the_next_run_and_a_live_ones_stay(tmp_path):
+    program = f"""
+import os
+from shilling_guard.tables.writing.atomic import writing
+with writing() as outputs:
+    outputs.write_text({str(tmp_path / "dead.csv")!r}, "half")
+    os._exit(9)
+"""
+    subprocess.run([sys.executable, "-c", program], check=False)
+    (dead,) = tmp_path.iterdir()
+    (tmp_path / ".draft-notes.txt").touch()
+    with writing() as slow:
+        slow.write_text(tmp_path / "slow.csv", "a")
+        with writing() as quick:
+            quick.write_text(tmp_path / "quick.csv", "b")
+    assert dead.name.startswith(".draft-")
+    assert sorted(path.name for path in tmp_path.iterdir()) == [".draft-notes.txt", "quick.csv", "slow.csv"]

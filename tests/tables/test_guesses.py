@@ -94,8 +94,13 @@ def test_padding_belongs_to_an_id_only_inside_quotes(save, read):
     assert found.warned("differs from another only in spaces")
 
 
-def test_two_stray_quotes_that_swallow_rows(save, read):
-    assert read(save('user,item,rating,text\na,k1,4,"good\nb,k1,2,bad\nc,k1,3,12"\n')).warned("line 2")
+def test_two_stray_quotes_swallow_no_rows(save, read):
+    assert read(save('user,item,rating,text\na,k1,4,"good\nb,k1,2,bad\nc,k1,3,12"\n')) == [
+        ("a", "k1", 4),
+        ("b", "k1", 2),
+        ("c", "k1", 3),
+    ]
+    assert len(read(save('user,item,rating,text\na,k1,4,"good\nwell, fine, so, so"\n'))) == 1
 
 
 def test_header_separator_and_skipping_can_be_stated(save, read):

@@ -174,7 +174,7 @@ def test_any_bytes_are_read_or_refused_and_what_is_read_can_be_written(content, 
         table = load_table(path)
         assert np.isfinite(table.observed.value).all()
         assert table.reading.describe().isprintable()
-        assert len(table.origin.frame()) == len(table.rows) + len(table.unrated) + len(table.merged)
+        assert len(table.origin.frame()) == len({*table.rows, *table.repeated.index}) + len(table.unrated)
         last = (table.users[table.observed.user[-1]], table.items[table.observed.item[-1]])
         for name in ("own.txt", "other.jsonl"):
             rewrite(path, name, drop=[table.users[0]], repairs={last: table.scale.low})

@@ -25,7 +25,7 @@ GOOD = "user,item,rating\nann,k1,4\n"
         (GOOD + "bo,k1,1e308\n", "line 3: the rating '1e308'"),
         (GOOD + "\nbo,k1\n", "line 4: 'bo,k1' has 2 fields"),
         (GOOD + "bo,k1,4,5\n", "line 3: 'bo,k1,4,5' has 4 fields"),
-        (GOOD + ",k1,4\n", "line 3: the user is empty"),
+        (GOOD + "bo,,4\n", "line 3: the item is empty"),
         (GOOD + 'bo,"k\n1",4\nbo,k2,x\n', "line 5: the rating 'x'"),
         (GOOD + 'bo,k1,"4', "line 3: the rating '\"4'"),
         (GOOD + "bo,k1,\x1b[2J\n", r"the rating '\\x1b\[2J'"),
@@ -41,7 +41,7 @@ GOOD = "user,item,rating\nann,k1,4\n"
         ("ann\nbo\n", "one column"),
         ("user,k1,k2\nann,4,\nbo,x,2\ncy,1,1\n", "line 3, column 2: the rating 'x'"),
         ('{"user":"a","item":"k","rating":4}\n\n{"user":"b","item"\n', "line 3: .* is not a JSON record"),
-        ('{"user":"a","item":"k","rating":4}\n{"item":"k","rating":4}\n', "line 2: the user is empty"),
+        ('{"user":"a","item":"k","rating":4}\n{"user":"b","rating":4}\n', "line 2: the item is empty"),
         ('[{"user":"a","item":"k","rating":4},\n{"user"', "line 2: the JSON breaks off"),
         (bytes(range(256)) * 4, "neither text nor"),
         (gzip.compress(GOOD.encode() * 50)[:-12], "damaged or cut short"),
@@ -76,7 +76,7 @@ def test_bad_file(content, message, save, read):
         ({"time_format": "weeks"}, "no time format"),
         ({"unrated": "x"}, "unrated"),
         ({"sheet": "one"}, "no Excel workbook"),
-        ({"member": "one"}, "no zip archive"),
+        ({"member": "one"}, "no archive"),
     ],
 )
 def test_bad_option(options, message, save, read):

@@ -38,7 +38,10 @@ def others_like(
     """
     others = start
     for _ in range(_REFITS):
-        likeness, count = likeness_to(np.maximum(member, others), profiles, prior), member.sum() + start.sum()
+        likeness, count = (
+            likeness_to(np.maximum(member, others), profiles, prior),
+            member.sum() + start.sum() or 1e-3,
+        )
         for _ in range(_STEPS):
             others = (1 - member) * expit(likeness + np.log(count / profiles.judged.sum()))
             count = max(others.sum() - _REAL - _REAL_SHARE * member.sum(), 1e-3)

@@ -14,6 +14,7 @@ from scipy.special import expit
 from shilling_guard.core.arrays import Bools, Floats, Ints
 from shilling_guard.detection.accounts.evidence import KINDS, UNANIMITY
 from shilling_guard.detection.accounts.profiles import Profiles
+from shilling_guard.detection.campaigns.aims import with_true_aims
 from shilling_guard.detection.campaigns.events import Events, no_events
 from shilling_guard.detection.campaigns.groups import Group
 from shilling_guard.detection.columns import Columns
@@ -97,10 +98,16 @@ def no_verdict(sizes: Ints) -> Verdict:
 
 
 def decide(
-    groups: list[Group], profiles: Profiles, columns: Columns, fdr: float, unseen: Floats | float = 0
+    groups: list[Group],
+    profiles: Profiles,
+    columns: Columns,
+    counts: Floats,
+    fdr: float,
+    guests: Bools,
+    unseen: Floats | float = 0,
 ) -> Verdict:
-    """`unseen` is each item's count and sum of honest ratings that `columns` lacks."""
-    chances = [group.fake_chances(len(profiles.sizes)) for group in groups]
+    """`unseen` is each item's count and sum of honest ratings that `columns` lacks. No guest is flagged."""
+    chances = [group.fake_chances(len(guests)) * ~guests for group in groups]
     fake = np.max([np.zeros(len(profiles.sizes)), *chances], axis=0)
     flagged = fake >= cutoff(fake, fdr)
     looks = np.logaddexp(profiles.likeness.max(axis=1), 2 * profiles.evidence[:, UNANIMITY])
@@ -126,6 +133,7 @@ def decide(
         campaign[aimless] = (
             own.min() if len(own) else max(campaign.max(), rows["campaign"].to_numpy().max(initial=0)) + 1
         )
+    rows = with_true_aims(rows, flagged, campaign, columns, counts)
     return _with_targets(replace(verdict, campaign=campaign), rows, columns, unseen)
 
 
@@ -143,7 +151,7 @@ def _set_aside(group: Group, flagged: Bools) -> pd.DataFrame:
     """One row for each of the group's ratings that is a flagged account's, or among its window's
     likeliest.
     """
-    by_window = {name: getattr(group, name)[group.window] for name in ("push", "crew", "aimed")}
+    by_window = {name: getattr(group, name)[group.window] for name in ("push", "crew", "aimed", "log_odds")}
     rows = pd.DataFrame(
         group.ratings._asdict() | by_window | {"window": group.window, "chance": group.planted}
     )

@@ -1,6 +1,7 @@
 """What the driver learns of the partitions: their ids, counts and rating values."""
 
 from dataclasses import dataclass
+from operator import add
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ import pandas as pd
 from shilling_guard.core.arrays import Floats
 from shilling_guard.integrations.spark.parts import Recipe
 from shilling_guard.tables.meaning.records import Records
+from shilling_guard.tables.meaning.repeats import Merging
 from shilling_guard.tables.meaning.settling import Settled
 from shilling_guard.tables.meaning.unrated import far_marker, near_marker, stray_extreme
 from shilling_guard.tables.messages import counted
@@ -21,7 +23,7 @@ class Census:
     levels: Floats  # The distinct ratings that count; the two ends and some others if they are real-valued.
     tally: pd.Series  # How many rows hold each value.
     ratings: int
-    merged: int
+    merging: Merging
     has_times: bool
     warnings: list[str]
 
@@ -35,7 +37,7 @@ class Census:
             _thinned(np.union1d(self.levels, other.levels)),
             _coarse(self.tally.add(other.tally, fill_value=0)),
             self.ratings + other.ratings,
-            self.merged + other.merged,
+            Merging(*map(add, self.merging, other.merging)),
             self.has_times or other.has_times,
             self.warnings or other.warnings,  # Every part would raise the same doubts, with its own example.
         )
@@ -52,11 +54,10 @@ class Census:
         guess = None
         if stated is None and scale is None and odd is not None:
             guess = far if recipe.is_file else None
-            option = "--unrated" if recipe.is_file else "unrated="
             taken = "a rating, but may mean 'not rated'" if guess is None else "'not rated'"
-            doubt = f"was read as {taken}. Settle it with {option}"
+            doubt = f"was read as {taken}. Settle it with --unrated {odd:g} or --unrated none"
         elif scale is None and (odd := stray_extreme(levels, counts)) is not None:
-            doubt = "lies far from the rest and stretches the scale. Correct it, or state the scale"
+            doubt = "lies far from the rest and stretches the scale. Correct it, or state it with --scale"
         else:
             return None, []
         return guess, [f"{recipe.name}: the rating {odd:g} ({counted(int(tally[odd]), 'row')}) {doubt}."]
@@ -65,15 +66,15 @@ class Census:
 def take_census(records: Records, settled: Settled | None) -> Census:
     tally = _coarse(pd.Series(records.rating, dtype=np.float64).value_counts(sort=False))
     if settled is None:
-        return Census(None, np.zeros(0), tally, 0, 0, False, records.warnings)
+        return Census(None, np.zeros(0), tally, 0, Merging(0, 0), False, records.warnings)
     return Census(
         settled.item.ids,
         _thinned(np.unique(settled.rating)),
         tally,
         len(settled.rating),
-        settled.reading.merged,
+        settled.merging,
         settled.time is not None,
-        records.warnings,
+        [*records.warnings, *(text for text in settled.reading.warnings if "as guests'" in text)],
     )
 
 

@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,10 @@ from shilling_guard.integrations.spark.session import without_pandas_notice
 from shilling_guard.integrations.spark.source import open_source
 from shilling_guard.tables.options import Columns as ColumnNames
 from shilling_guard.tables.options import ReadOptions
+from shilling_guard.tables.remedies import DETECT, Caller, speaking_to
 from shilling_guard.tables.table import Reading
+
+_CALLER = Caller(DETECT.keywords, "On Spark, cast the column yourself in place of {}.")
 
 
 def detect(
@@ -33,6 +36,9 @@ def detect(
     columns: ColumnNames | None = None,
     seed: int = 0,
     noise: float = 0.0,
+    repeats: str | None = None,
+    unrated: float | Sequence[float] | None = None,
+    time_format: str | None = None,
 ) -> SparkResult:
     """`shilling_guard.detect` on Spark. The ratings stay on the executors.
 
@@ -44,10 +50,19 @@ def detect(
         columns: The names of the user, item, rating and timestamp columns, where they are unusual.
         seed: Fixes the samples and decoys.
         noise: The share of ratings that you believe are corrupted.
+        repeats, unrated, time_format: As in `shilling_guard.read_ratings`.
     """
-    findings = examine(data, ReadOptions(columns=columns, scale=scale), check_options(fdr, seed, None, noise))
+    reading = {"repeats": repeats, "unrated": unrated, "time_format": time_format}
+    return detect_for(
+        _CALLER, data, check_options(fdr, seed, None, noise), columns=columns, scale=scale, **reading
+    )
+
+
+def detect_for(caller: Caller, data: Any, options: Options, **reading: Any) -> SparkResult:
+    with speaking_to(caller):
+        findings = examine(data, ReadOptions(**reading), options)
     for message in (*findings.table.reading.warnings, *findings.warnings):
-        warnings.warn(message, stacklevel=2)
+        warnings.warn(caller.reworded(message), stacklevel=3)
     return SparkResult(findings)
 
 
@@ -63,7 +78,9 @@ def examine(
     with without_pandas_notice(), loaded(open_source(data, reading, threads=threads)) as (table, columns):
         when_read(table.reading)
         with using_threads(threads):
-            outcome = analyse(columns, options, repairable=table.scale.repairable, progress=progress)
+            outcome = analyse(
+                columns, options, guests=table.is_guest, repairable=table.scale.repairable, progress=progress
+            )
         n_anomalies = _count_anomalies(columns, outcome) if outcome.judged else 0
     return SparkFindings(
         table, outcome.verdict, outcome.taste, n_anomalies, outcome.judged, options, outcome.warnings

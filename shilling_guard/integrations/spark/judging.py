@@ -13,8 +13,11 @@ from shilling_guard.core.errors import InputError
 from shilling_guard.core.jit import using_threads
 from shilling_guard.detection.distrust import Distrust, Planted
 from shilling_guard.detection.taste.anomalies import ANOMALOUS_DEVIATION, Taste
-from shilling_guard.integrations.spark.parts import POSITION, Part, Recipe, column_at, in_input_order
-from shilling_guard.results.cleaning import plan_edits
+from shilling_guard.integrations.spark.parts import POSITION, Recipe, column_at, in_input_order, part_of
+from shilling_guard.results.cleaning import among, plan_edits
+from shilling_guard.results.rows import row_edits, unrated_in_frame
+from shilling_guard.tables.cells import as_text
+from shilling_guard.tables.meaning.records import Records
 from shilling_guard.tables.messages import shown
 from shilling_guard.tables.scale import Scale
 from shilling_guard.tables.table import RatingTable
@@ -45,7 +48,8 @@ class Judge:
     planted: Planted  # with each one's item for its key
 
     def anomalies(self, batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-        if (part := self._judge(batches)) is None:
+        given = in_input_order(batches)
+        if given is None or (part := self._judge(given, self.recipe.records(given))) is None:
             return
         cells = np.flatnonzero(part.anomalous)
         ids = part.rows.take(part.table.rows[cells])
@@ -59,19 +63,33 @@ class Judge:
         }
         yield from pa.table(columns).to_batches()
 
-    def cleaned(self, batches: Iterable[pa.RecordBatch], **choices: Any) -> Iterator[pa.RecordBatch]:
+    def cleaned(
+        self, batches: Iterable[pa.RecordBatch], keep_unrated: bool | None, **choices: Any
+    ) -> Iterator[pa.RecordBatch]:
         """The rows that stay, with ratings as float64. `choices` are those of `plan_edits`."""
-        if (part := self._judge(batches)) is None:
+        if (rows := in_input_order(batches)) is None:
             return
-        edits = plan_edits(part.table, part.distrust, part.anomalous, part.expected, **choices)
-        rows = part.rows.drop_columns(POSITION).take(part.table.rows[edits.kept])
+        records = self.recipe.records(rows)
+        values = np.full(len(rows), np.nan)
         if (place := self.recipe.roles.get("rating")) is not None:
-            rows = rows.set_column(place, column_at(place), pa.array(edits.ratings[edits.kept]))
-        yield from rows.to_batches(50_000)
+            values = pd.to_numeric(as_text(rows[column_at(place)]).to_pandas(), errors="coerce").to_numpy(
+                float, True
+            )
+        if (part := self._judge(rows, records)) is None:
+            listed = np.r_[among(records.user.ids, choices["drop"]), False][records.user.codes]
+            stays = self.recipe.layout.is_log if keep_unrated is None else keep_unrated
+            kept = np.flatnonzero(~listed & (stays | ((records.item.codes < 0) & (keep_unrated is None))))
+        else:
+            edits = plan_edits(part.table, part.distrust, part.anomalous, part.expected, **choices)
+            by_row = row_edits(part.table, edits)
+            values[by_row.rows] = by_row.new
+            kept = np.r_[by_row.rows[by_row.kept], unrated_in_frame(part.table, edits, keep_unrated)]
+        if place is not None:
+            rows = rows.set_column(place, column_at(place), pa.array(values, from_pandas=True))
+        yield from rows.drop_columns(POSITION).take(kept).to_batches(50_000)
 
-    def _judge(self, batches: Iterable[pa.RecordBatch]) -> _Judged | None:
-        rows = in_input_order(batches)
-        if rows is None or (kept := self.recipe.settled(self.recipe.records(rows))) is None:
+    def _judge(self, rows: pa.Table, records: Records) -> _Judged | None:
+        if (kept := self.recipe.settled(records)) is None:
             return None
         users, item = kept.user.ids, self.items.get_indexer(kept.item.ids)
         if (item < 0).any():
@@ -80,7 +98,7 @@ class Judge:
                 f"{shown(kept.item.ids[item.argmin()])} is new. Cache or save the table, and detect again."
             )
         everyone = np.arange(len(users))
-        part = Part(kept.user, kept.item, kept.rating, kept.time)
+        part = part_of(kept)
         observed, cells = part.matrix(everyone, item, self.scale, len(self.items))
         misused = users.get_indexer(self.planted_users)
         planted = self.planted._replace(
@@ -100,6 +118,8 @@ class Judge:
             reading=kept.reading,
             origin=kept.origin,
             unrated=kept.unrated,
-            merged=kept.merged,
+            repeated=kept.repeated,
+            guests=kept.guests,
+            is_log=kept.is_log,
         )
         return _Judged(rows, table, distrust, expected, score)

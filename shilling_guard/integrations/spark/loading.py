@@ -11,15 +11,18 @@ import pandas as pd
 import pyarrow as pa
 from pyspark import RDD, StorageLevel
 
+from shilling_guard.core.arrays import Bools
 from shilling_guard.core.errors import InputError
 from shilling_guard.integrations.spark.census import Census, take_census
 from shilling_guard.integrations.spark.columns import SparkColumns
 from shilling_guard.integrations.spark.numbering import number
-from shilling_guard.integrations.spark.parts import Part, Recipe, in_input_order
+from shilling_guard.integrations.spark.parts import Part, Recipe, in_input_order, part_of
 from shilling_guard.integrations.spark.shipping import merged, shipped
 from shilling_guard.integrations.spark.source import Source
-from shilling_guard.tables.meaning.kind import with_kind
+from shilling_guard.tables.meaning.kind import kind_of, with_kind
 from shilling_guard.tables.meaning.layout import no_ratings
+from shilling_guard.tables.meaning.repeats import check_merging
+from shilling_guard.tables.meaning.settling import default_repeats
 from shilling_guard.tables.scale import Scale, find_scale
 from shilling_guard.tables.table import Reading
 
@@ -34,6 +37,7 @@ class SparkTable:
     scale: Scale
     has_ratings: bool
     reading: Reading
+    is_guest: Bools
 
 
 @contextmanager
@@ -47,37 +51,49 @@ def loaded(source: Source) -> Iterator[tuple[SparkTable, SparkColumns]]:
             options = replace(source.recipe.options, unrated=[marker])
             source = replace(source, recipe=replace(source.recipe, options=options))
             read, census = _read(source, held)
-        recipe = source.recipe
+        recipe, has_ratings = source.recipe, "rating" in source.recipe.roles
         if census.items is None:
             raise no_ratings(recipe.name)
-        has_ratings = "rating" in recipe.roles
+        names = {role: source.names[place] for role, place in recipe.roles.items()}
         scale = find_scale(census.levels, recipe.options.known_scale() if has_ratings else None)
         if has_ratings:
-            scale = with_kind(
-                scale, census.tally.sort_index(), source.names[recipe.roles["rating"]], recipe.options
-            )
+            scale = with_kind(scale, census.tally.sort_index(), names["rating"], recipe.options)
+        way = recipe.options.repeats or default_repeats(kind_of(scale, has_ratings), recipe.layout)
+        n_rated = census.ratings + census.merging.rows
+        if way == "latest" and recipe.options.repeats is None:
+            check_merging(recipe.name, names, recipe.layout, census.merging, n_rated)
+        source = replace(source, recipe=replace(recipe, repeats=way, counts=scale.counts))
+        if census.merging.rows and has_ratings and (way == "sum" or (way == "keep" and scale.counts)):
+            read.unpersist()
+            read, census = _read(source, held)
+            scale = replace(find_scale(census.levels), counts=bool(census.levels[0] >= 0))
+        assert census.items is not None
 
         parts = read.mapPartitionsWithIndex(lambda at, rows: ((at, part) for _, part in rows if part))
         numbering, users, sizes = number(parts, census.items, scale, census.has_times)
         known = held.enter_context(shipped(read.context, numbering))
         blocks = _cached(parts.map(lambda keyed: known.value.block(*keyed)), held)
         blocks.count()
+        guests = users[:0].append(parts.map(lambda keyed: keyed[1].guests).filter(len).collect())
         read.unpersist()
 
-        unrated = source.rows - census.ratings - census.merged
+        unrated, merged_rows = source.rows - n_rated, census.merging.rows * (way != "keep")
         reading = Reading(
             recipe.name if recipe.is_file else "the Spark frame",
             "Parquet" if recipe.is_file else "one rating a row",
-            {role: source.names[place] for role, place in recipe.roles.items()},
+            names,
             scale if has_ratings else None,
-            census.ratings,
-            len(users),
+            n_rated - merged_rows,
+            len(users) - len(guests),
             len(census.items),
-            census.merged,
+            merged_rows,
             {"unrated": unrated} if unrated > 0 else {},
             (*source.warnings, *census.warnings, *(() if scale.counts else doubts)),
+            kind_of(scale, has_ratings),
+            len(guests),
+            way,
         )
-        table = SparkTable(source, users, numbering.items, scale, has_ratings, reading)
+        table = SparkTable(source, users, numbering.items, scale, has_ratings, reading, users.isin(guests))
         yield table, SparkColumns(blocks, sizes, len(census.items), census.has_times, held)
 
 
@@ -98,7 +114,7 @@ def _pack(recipe: Recipe, batches: Iterable[pa.RecordBatch]) -> Iterator[pa.Reco
     try:
         records = recipe.records(rows)
         kept = recipe.settled(records)
-        part = None if kept is None else Part(kept.user, kept.item, kept.rating, kept.time)
+        part = None if kept is None else part_of(kept)
         content = take_census(records, kept), part
     except InputError as error:  # Raised here, it would be retried and then buried in a Java trace.
         content = error, None

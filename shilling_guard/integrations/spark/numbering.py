@@ -2,7 +2,7 @@
 
 import operator
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -28,7 +28,7 @@ class Numbering:
 
     def block(self, partition: int, part: Part) -> Block:
         if self.has_times and part.time is None:
-            part = Part(part.user, part.item, part.rating, np.full(len(part.rating), np.nan))
+            part = replace(part, time=np.full(len(part.rating), np.nan))
         numbers = self.accounts[partition]
         order = np.argsort(numbers)
         item = self.items.get_indexer(part.item.ids)

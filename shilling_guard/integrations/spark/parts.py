@@ -6,14 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from shilling_guard.core.arrays import Floats, Ints
 from shilling_guard.core.canonical import assemble, levels_of
 from shilling_guard.core.errors import InputError
 from shilling_guard.core.observed import Observed
-from shilling_guard.tables.meaning.frames import read_memory
-from shilling_guard.tables.meaning.records import Coded, Records
+from shilling_guard.tables.cells import to_frame
+from shilling_guard.tables.meaning.event_types import rating_cells
+from shilling_guard.tables.meaning.frames import code_ids
+from shilling_guard.tables.meaning.records import Coded, Records, Roles, Triples
 from shilling_guard.tables.meaning.settling import Settled, settle
 from shilling_guard.tables.meaning.times import TimeParser
 from shilling_guard.tables.messages import shown
@@ -36,6 +37,7 @@ class Part:
     item: Coded
     rating: Floats
     time: Floats | None
+    guests: pd.Index  # Their stand-in ids.
 
     def levels(self, scale: Scale) -> Ints:
         return levels_of(scale.to_unit(self.rating).astype(np.float32).clip(0, 1))
@@ -52,10 +54,19 @@ class Recipe:
 
     name: str
     is_file: bool
-    roles: dict[str, int]
+    names: list[str]
+    layout: Roles
     options: ReadOptions
     # The table's least and greatest time. Each partition sees them, and so guesses the same unit.
     time_ends: list[pa.Array]
+    top_user: float  # Guests' stand-in ids are numbered on from it.
+    # These follow from the whole table's kind, once that is known.
+    repeats: str | None = None
+    counts: bool = False
+
+    @property
+    def roles(self) -> dict[str, int]:
+        return self.layout.places
 
     def records(self, rows: pa.Table) -> Records:
         ids = {role: self._column(rows, role) for role in ROLES[:2]}
@@ -65,39 +76,56 @@ class Recipe:
                 f"{self.name}, user {shown(ids['user'][row].as_py())}, item {shown(ids['item'][row].as_py())}"
             )
 
-        for role, column in ids.items():
-            if (row := pc.index(column.is_null(nan_is_null=True), True).as_py()) >= 0:
-                raise InputError(f"{where(row)}: the {role} is missing. Fill it in or remove the row.")
-        records = read_memory(pd.DataFrame({role: ids[role].to_pandas() for role in ids}), ReadOptions())
-        ratings = RatingParser(self.options.decimal)
-        times = TimeParser(
-            self.options.time_format, option="--time-format" if self.is_file else "time_format="
-        )
-        rating = ratings.parse(self._column(rows, "rating"), where) if "rating" in self.roles else None
+        user, item = (code_ids(to_frame(pa.table(ids))[role], f"{self.name}, {role} column") for role in ids)
+        for row in np.flatnonzero(item.codes < 0)[: len(self.names) == len(self.roles)]:
+            raise InputError(f"{where(row)}: the item is missing. Fill it in or remove the row.")
+        ratings, times = RatingParser(self.options.decimal), TimeParser(self.options.time_format)
+        rating = None
+        if "rating" in self.roles:
+            rating = ratings.parse(
+                rating_cells(lambda at: rows[column_at(at)].combine_chunks(), self.layout), where
+            )
         time = None
         if "timestamp" in self.roles:
             times.add(self._column(rows, "timestamp"), where)
             times.add(pa.concat_arrays(self.time_ends), lambda _: self.name)
             time = times.finish()[: len(rows)]
-        return replace(
-            records,
-            rating=rating,
-            time=time,
-            where=where,
-            source=self.name,
-            is_file=self.is_file,
+        return Records(
+            user,
+            item,
+            rating,
+            time,
+            Triples(user, item, np.zeros(0)),
+            where,
+            self.name,
+            "a partition",
+            {role: self.names[place] for role, place in self.roles.items()},
+            self.layout,
+            (rows[POSITION].to_numpy(), self.top_user),
+            self.is_file,
             warnings=ratings.warnings + times.warnings,
         )
 
     def settled(self, records: Records) -> Settled | None:
-        """None if no row holds a rating. Which numbers mean "not rated" is never guessed from one part."""
-        unrated = self.options.unrated_values() or []
-        if records.rating is not None and (np.isnan(records.rating) | np.isin(records.rating, unrated)).all():
+        """None if no row holds a rating. What depends on the whole table is never guessed from one part."""
+        unrated, gaps = self.options.unrated_values() or [], records.item.codes < 0
+        if records.rating is not None:
+            gaps |= np.isnan(records.rating) | np.isin(records.rating, unrated)
+        if gaps.all():
             return None
-        return settle(records, replace(self.options, unrated=unrated))
+        return settle(
+            records, replace(self.options, unrated=unrated, repeats=self.repeats or "latest"), self.counts
+        )
 
     def _column(self, rows: pa.Table, role: str) -> pa.Array:
         return rows[column_at(self.roles[role])].combine_chunks()
+
+
+def part_of(settled: Settled) -> Part:
+    guests = settled.guests.index
+    return Part(
+        settled.user, settled.item, settled.rating, settled.time, guests[guests.isin(settled.user.ids)]
+    )
 
 
 def in_input_order(batches: Iterable[pa.RecordBatch]) -> pa.Table | None:

@@ -11,7 +11,7 @@ import pyarrow as pa
 from pyspark import Broadcast
 from pyspark.sql import DataFrame, functions, types
 
-from shilling_guard.core.arrays import Bools, Floats
+from shilling_guard.core.arrays import Bools
 from shilling_guard.core.errors import InputError
 from shilling_guard.detection.campaigns.verdict import Verdict
 from shilling_guard.detection.options import Options
@@ -58,11 +58,7 @@ class SparkFindings:
         """The local engine's accounts, campaigns, summary and text, which only count the ratings."""
         return Result(cast(Findings, self))
 
-    # Views of one value, which take no memory, for `outline` to count.
-    @property
-    def expected(self) -> Floats:
-        return np.broadcast_to(np.nan, self.table.reading.ratings)
-
+    # A view of one value, which takes no memory, for `outline` to count.
     @property
     def anomalous(self) -> Bools:
         return np.broadcast_to(True, self.n_anomalies)
@@ -107,6 +103,7 @@ class SparkResult:
         round: bool | None = None,
         keep: Iterable[Hashable] = (),
         drop: Iterable[Hashable] = (),
+        keep_unrated: bool | None = None,
     ) -> DataFrame:
         """The input's columns, less the flagged accounts. The arguments are those of `Result.clean`."""
         check_mode(mode)
@@ -122,7 +119,7 @@ class SparkResult:
         ]
         with without_pandas_notice():
             cleaned = source.by_account(whole_rows=True).mapInArrow(
-                lambda rows: judge.value.cleaned(rows, **choices), types.StructType(fields)
+                lambda rows: judge.value.cleaned(rows, keep_unrated, **choices), types.StructType(fields)
             )
         if place is not None and self._rating_type_fits(mode, round):
             name = column_at(place)

@@ -9,10 +9,9 @@ from pyspark.sql import DataFrame, functions, types
 from shilling_guard.core.errors import InputError
 from shilling_guard.integrations.spark.parts import POSITION, Recipe, column_at
 from shilling_guard.integrations.spark.session import failing_plainly, find_session
-from shilling_guard.tables.cells import as_text
-from shilling_guard.tables.formats.grid import HEAD_ROWS
 from shilling_guard.tables.meaning.layout import no_ratings
 from shilling_guard.tables.meaning.roles import find_roles
+from shilling_guard.tables.meaning.sample import SAMPLE_ROWS
 from shilling_guard.tables.messages import shown
 from shilling_guard.tables.options import ReadOptions
 
@@ -31,9 +30,11 @@ class Source:
 
     def by_account(self, *, whole_rows: bool = False) -> DataFrame:
         """Each account's rows in one partition, with their positions in the input."""
-        columns = self.frame.columns if whole_rows else map(column_at, self.recipe.roles.values())
+        columns = self.frame.columns if whole_rows else map(column_at, self.recipe.layout.used)
         numbered = self.frame.select(*columns, functions.monotonically_increasing_id().alias(POSITION))
-        return numbered.repartition(self.partitions, column_at(self.recipe.roles["user"]))
+        user = functions.col(column_at(self.recipe.roles["user"]))
+        # Rows with no user are not one account's, and may be too many for one worker.
+        return numbered.repartition(self.partitions, user, functions.when(user.isNull(), numbered[POSITION]))
 
     def type_of(self, role: str) -> types.DataType:
         return self.frame.schema[self.recipe.roles[role]].dataType
@@ -50,26 +51,31 @@ def open_source(data: Any, options: ReadOptions, *, threads: int | None = None) 
     plain = (
         column if fits else functions.lit("") for column, fits in zip(frame.columns, is_plain, strict=True)
     )
-    head = frame.select(*plain).toDF(*frame.columns).limit(HEAD_ROWS).toArrow()
+    head = frame.select(*plain).toDF(*frame.columns).limit(SAMPLE_ROWS).toArrow()
     if not len(head):
         raise no_ratings(name)
-    sample = [as_text(column).to_pylist() for column in head.columns]
-    option = "--columns" if is_file else "columns="
-    roles, warnings = find_roles(names, sample, options.columns, named=True, source=name, option=option)
-    for role, place in roles.items():
+    roles = find_roles(
+        names, lambda at: head.column(at).combine_chunks(), options.columns, named=True, source=name
+    )
+    for role, place in roles.places.items():
         if not is_plain[place]:
             kind = frame.schema[place].dataType.simpleString()
             raise InputError(
                 f"{name}: the {role} column {shown(names[place])} holds {shown(kind)}. Give text or numbers."
             )
 
-    time = column_at(roles["timestamp"]) if "timestamp" in roles else None
+    time = column_at(roles.places["timestamp"]) if "timestamp" in roles.places else None
     ends = [functions.min(time), functions.max(time)] if time else []
-    count, *extremes = frame.agg(functions.count("*"), *ends).toArrow().columns
+    user = functions.col(column_at(roles.places["user"]))
+    is_number = isinstance(frame.schema[roles.places["user"]].dataType, types.NumericType)
+    top_user = functions.max(functions.when(~functions.isnan(user), user)) if is_number else functions.lit(0)
+    count, top, *extremes = frame.agg(functions.count("*"), top_user, *ends).toArrow().columns
     rows = count[0].as_py()
     cores = min(frame.sparkSession.sparkContext.defaultParallelism, rows // _LEAST_ROWS_PER_PARTITION)
-    recipe = Recipe(name, is_file, roles, options, [end.combine_chunks() for end in extremes])
-    return Source(frame, names, recipe, rows, max(cores, -(-rows // ROWS_PER_PARTITION)), warnings)
+    recipe = Recipe(
+        name, is_file, names, roles, options, [end.combine_chunks() for end in extremes], top[0].as_py() or 0
+    )
+    return Source(frame, names, recipe, rows, max(cores, -(-rows // ROWS_PER_PARTITION)), roles.warnings)
 
 
 def spark_path(path: str) -> str:

@@ -12,10 +12,15 @@ from pyspark.ml.util import DefaultParamsReadable, DefaultParamsWritable
 from pyspark.sql import DataFrame
 
 from shilling_guard.core.errors import InputError
-from shilling_guard.detection.options import DEFAULT_FDR
-from shilling_guard.integrations.spark.engine import detect
+from shilling_guard.detection.options import DEFAULT_FDR, check_options
+from shilling_guard.integrations.spark.engine import detect_for
 from shilling_guard.integrations.spark.result import SparkResult, check_mode
+from shilling_guard.tables.remedies import Caller
 
+_CALLER = Caller(
+    ("scale", "repeats"),
+    "This stage lacks {}: use userCol and the like, or shilling_guard.integrations.spark.detect.",
+)
 _ROLE_PARAMS = {"user": "userCol", "item": "itemCol", "rating": "ratingCol", "timestamp": "timestampCol"}
 
 
@@ -34,6 +39,7 @@ class _GuardParams(Params):
         "scale", "The lowest and highest rating, and optionally the step.", TypeConverters.toListFloat
     )
     noise = _param("noise", "The share of ratings that are believed corrupted.", TypeConverters.toFloat)
+    repeats = _param("repeats", "For rows of one user and item: latest, sum or keep.")
     seed = _param("seed", "Fixes the samples and decoys.", TypeConverters.toInt)
 
     def __init__(self) -> None:
@@ -87,6 +93,7 @@ class Guard(Estimator, _GuardParams, DefaultParamsReadable, DefaultParamsWritabl
         scale: tuple[float, ...] | None = None,
         seed: int = 0,
         noise: float | None = None,
+        repeats: str | None = None,
     ) -> None:
         super().__init__()
         self.setParams(**self._input_kwargs)
@@ -104,14 +111,9 @@ class Guard(Estimator, _GuardParams, DefaultParamsReadable, DefaultParamsWritabl
         given = {param.name: value for param, value in self.extractParamMap().items()}
         check_mode(given["mode"])
         columns = {role: given[name] or None for role, name in _ROLE_PARAMS.items() if name in given}
-        result = detect(
-            dataset,
-            fdr=given["fdr"],
-            scale=given.get("scale"),
-            columns=columns or None,
-            seed=given["seed"],
-            noise=given.get("noise", 0.0),
-        )
+        options = check_options(given["fdr"], given["seed"], None, given.get("noise", 0.0))
+        reading = {"columns": columns or None, "scale": given.get("scale"), "repeats": given.get("repeats")}
+        result = detect_for(_CALLER, dataset, options, **reading)
         model = self._copyValues(GuardModel())
         model._training = dataset, result
         return model

@@ -1,9 +1,8 @@
 """Spark frames as the command line's files."""
 
 import os
-import secrets
-import shutil
 from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 
@@ -15,6 +14,7 @@ from shilling_guard.core.errors import InputError
 from shilling_guard.integrations.spark.source import spark_path
 from shilling_guard.tables.cells import defused, delimited_lines, joined
 from shilling_guard.tables.writing.atomic import check_target, write_csv
+from shilling_guard.tables.writing.drafts import folder_of, new_draft
 
 
 def stream_csv(frame: DataFrame, draft: Path, *, raw: bool) -> None:
@@ -37,15 +37,7 @@ def check_folder(target: str, *, source: str) -> None:
         raise InputError(
             f"{target} exists, and the Spark engine replaces nothing. Remove it or choose another name."
         )
-    check_outside(target, source=source)
-    check_target(target)
-
-
-def check_outside(target: str | Path, *, source: str) -> None:
-    if Path(target).resolve().is_relative_to(Path(source).resolve()):
-        raise InputError(
-            f"{target} is inside the input, where it would be read as ratings. Choose another place."
-        )
+    check_target(target, inputs=[source])
 
 
 def write_parquet(frame: DataFrame, target: str) -> None:
@@ -53,14 +45,14 @@ def write_parquet(frame: DataFrame, target: str) -> None:
     if "://" in target:
         frame.write.parquet(target, mode="errorifexists")
         return
-    draft = Path(target).absolute().with_name(f"draft-{secrets.token_hex(6)}")
     try:
-        frame.write.parquet(spark_path(str(draft)))
-        draft.rename(target)
+        with ExitStack() as held:
+            (parent := Path(target).absolute().parent).mkdir(parents=True, exist_ok=True)
+            draft = folder_of(new_draft(parent, "", held))
+            frame.write.parquet(spark_path(str(draft)))
+            draft.rename(target)
     except OSError as error:
         raise InputError(f"Cannot write {target}: {error.strerror}. Choose another place.") from error
-    finally:
-        shutil.rmtree(draft, ignore_errors=True)
 
 
 def _lines(raw: bool, batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:

@@ -17,7 +17,7 @@ from shilling_guard.tables.cells import joined
 from shilling_guard.tables.formats.fields import SPACES, Splitter
 from shilling_guard.tables.formats.grid import HEAD_ROWS, PADDING, Block, Patch, Row, as_bools, replaced
 from shilling_guard.tables.formats.text import Text, split_lines
-from shilling_guard.tables.names import is_header
+from shilling_guard.tables.names import is_header, roles_named
 from shilling_guard.tables.numbers import is_number
 
 # In order of preference when two fit equally well.
@@ -32,12 +32,14 @@ _SEPARATORS = {
 }
 _SUFFIXES = {",": (".csv",), ";": (".csv",), "\t": (".tsv",)}
 _HEAD_BYTES = 256 * 1024
+_FEW_COLUMNS = 1000  # Of a wider table, only the wanted columns are built.
 _SPLICED_COLUMNS = 100  # A pattern that passes more fields grows too large.
 
 
 class Delimited:
     unit = "line"
     names: list[str] | None = None
+    nested: Sequence[int] = ()
 
     def __init__(self, text: Text, *, separator: str | None = None, skip_lines: int = 0) -> None:
         self.text, self.name, self.n_lines, self.warnings = (
@@ -69,13 +71,15 @@ class Delimited:
         for data in chain(self.text.blocks(), [b""]):
             final = not data or len(rest) > limits.LINE_BYTES
             if lines := split_lines(rest + data):
-                block, used = self._splitter.block(lines, line, width, final=final)
+                block, used = self._splitter.block(
+                    lines, line, width, wanted if width > _FEW_COLUMNS else None, final=final
+                )
                 rest, line = joined(lines[used:]), line + used
                 yield block
 
     def rewrite(self, out: IO[bytes], patch: Patch) -> None:
         write = self.text.writer(out)
-        for block in self.blocks(patch.width):
+        for block in self.blocks(patch.width, np.unique(patch.columns[:1]).tolist() or [0]):
             kept, rows, cells = patch.within(block.lines)
             records = block.raw
             if patch.is_wide or cells.columns.max(initial=0) > _SPLICED_COLUMNS:
@@ -105,7 +109,7 @@ class Delimited:
         quoted = r'(?: *"(?:[^"]|"")*")?' if self._splitter.has_quotes else ""
         return (
             rf"(?s)^(?P<before>{start}(?:{quoted}.*?{gap}){{{column}}} *)"
-            rf'(?P<old>"[^"]*"|[^" \t\r\n]*?)(?P<after>(?:[ \t\r\n]|{gap}|$).*)$'
+            rf'(?P<old>"[^"]*"|[^"\r\n]*?)(?P<after>[ \t]*?(?:[\r\n]|{gap}|$).*)$'
         )
 
     def _rebuilt(self, block: Block, rows: Ints, cells: Patch) -> pa.Array:
@@ -114,13 +118,14 @@ class Delimited:
         touched = (
             np.flatnonzero(block.lines >= cells.first_line) if cells.dropped_columns else np.unique(rows)
         )
-        table = np.column_stack(
-            [column.take(touched).to_numpy(zero_copy_only=False) for column in block.columns]
-        )
+        table = np.full((len(touched), cells.width), "", dtype=object)
+        for row, record in zip(table, block.raw.take(touched).to_pylist(), strict=True):
+            fields = self._splitter.records([record], cells.width)[0][0][: cells.width]
+            row[: len(fields)] = fields
         table[np.searchsorted(touched, rows), cells.columns] = cells.style.spell(cells.values).to_pylist()
         table = np.delete(table, cells.dropped_columns, axis=1)
         records = [
-            self._join(fields, old)
+            self._join(fields.tolist(), old)
             for fields, old in zip(table, block.raw.take(touched).to_pylist(), strict=True)
         ]
         return replaced(block.raw, touched, pa.array(records, pa.string()))
@@ -221,6 +226,7 @@ def _fit(separator: str, lines: list[str]) -> tuple[bool, bool, bool, float]:
     clean_ids = sum(not any(mark in "".join(cells[:2]) for mark in others) for cells in body)
     rated = numbers >= count / 2 and share >= 0.3
     named = any(is_header(cells) and abs(len(cells) - width) <= 1 for cells in rows) and share >= 0.3
+    named |= share >= 0.9 and len(rows[0]) == width and len(roles_named(rows[0])) > 1
     return named, rated, rated and clean_ids > count / 2, share
 
 

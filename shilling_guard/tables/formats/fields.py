@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import pairwise
@@ -15,6 +15,7 @@ from shilling_guard.core.arrays import Ints
 from shilling_guard.tables import limits
 from shilling_guard.tables.cells import joined
 from shilling_guard.tables.formats.grid import PADDING, Block, text_columns
+from shilling_guard.tables.numbers import is_number
 
 SPACES = " "  # As a separator: any run of spaces and tabs.
 _STAND_IN = "\x1f"  # Both parsers want a separator of one byte.
@@ -33,12 +34,18 @@ class Splitter:
     def _delimiter(self) -> str:
         return self.separator if self.has_quotes else _STAND_IN
 
-    def block(self, lines: pa.Array, first_line: int, width: int, *, final: bool) -> tuple[Block, int]:
+    def block(
+        self, lines: pa.Array, first_line: int, width: int, wanted: Sequence[int] | None, *, final: bool
+    ) -> tuple[Block, int]:
         """The records in these lines, and how many lines they take: the last one may go on beyond them."""
-        block = self.fast_block(lines, first_line, width)
-        return (block, len(lines)) if block else self.plain_block(lines, first_line, width, final=final)
+        block = self.fast_block(lines, first_line, width, wanted)
+        return (
+            (block, len(lines)) if block else self.plain_block(lines, first_line, width, wanted, final=final)
+        )
 
-    def fast_block(self, lines: pa.Array, first_line: int, width: int) -> Block | None:
+    def fast_block(
+        self, lines: pa.Array, first_line: int, width: int, wanted: Sequence[int] | None = None
+    ) -> Block | None:
         """None unless each line is a record."""
         data = self._tidy(joined(lines))
         if b'"' in data and re.search(rb'(?:^|[\r\n%b]) +"' % re.escape(self._delimiter.encode()), data):
@@ -50,6 +57,8 @@ class Splitter:
             return "skip"
 
         names = [str(place) for place in range(width)]
+        places = range(width) if wanted is None else wanted
+        chosen = [names[place] for place in places]
         # A quote left open would swallow the closing line, and the count below would show it.
         data += self._delimiter.encode().join([b"x"] * width) + b"\n"
         table = pyarrow.csv.read_csv(
@@ -62,7 +71,9 @@ class Splitter:
                 ignore_empty_lines=False,
                 invalid_row_handler=set_aside,
             ),
-            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
+            pyarrow.csv.ConvertOptions(
+                column_types=dict.fromkeys(chosen, pa.string()), include_columns=chosen, check_utf8=False
+            ),
         )
         if len(table) + len(odd) != len(lines) + 1:
             return None
@@ -76,16 +87,27 @@ class Splitter:
             is_odd = np.zeros(len(lines), dtype=bool)
             is_odd[odd] = True
             order = np.argsort(np.argsort(is_odd, kind="stable"))
-            pairs = zip(columns, text_columns(rows, width), strict=True)
+            pairs = zip(columns, text_columns(rows, places), strict=True)
             columns = [pa.concat_arrays(pair).take(order) for pair in pairs]
-        return Block(columns, first_line + np.arange(len(lines)), sizes, lines)
+        return Block(_spread(columns, places, width), first_line + np.arange(len(lines)), sizes, lines)
 
-    def plain_block(self, lines: pa.Array, first_line: int, width: int, *, final: bool) -> tuple[Block, int]:
+    def plain_block(
+        self,
+        lines: pa.Array,
+        first_line: int,
+        width: int,
+        wanted: Sequence[int] | None = None,
+        *,
+        final: bool,
+    ) -> tuple[Block, int]:
         texts = lines.to_pylist()
         rows, starts = self.records(texts, width, final=final)
         raw = pa.array(("".join(texts[a:b]) for a, b in pairwise(starts)), pa.string())
         numbers = first_line + np.array(starts[:-1], dtype=np.int64)
-        return Block(text_columns(rows, width), numbers, _sizes(rows, width), raw), starts[-1]
+        places = range(width) if wanted is None else wanted
+        return Block(
+            _spread(text_columns(rows, places), places, width), numbers, _sizes(rows, width), raw
+        ), starts[-1]
 
     def records(
         self, lines: list[str], width: int | None = None, *, final: bool = True
@@ -101,6 +123,8 @@ class Splitter:
                 reader = self._reader(map(lines.__getitem__, range(base, len(lines))), strict=True)
                 try:
                     for row in reader:
+                        if self._are_rows(lines[starts[-1] : base + reader.line_num]):
+                            raise csv.Error
                         rows.append(row or [""] * (width or 1))
                         starts.append(base + reader.line_num)
                 except csv.Error as error:
@@ -121,6 +145,19 @@ class Splitter:
             skipinitialspace=self.separator != SPACES,
         )
 
+    def _are_rows(self, lines: list[str]) -> bool:
+        """Whether a text between two stray quotes is rows, with numbers in the same fields."""
+        if len(lines) < 2:
+            return False
+        shapes = [
+            [is_number(cell.strip()) for cell in line.split(self._delimiter)]
+            for line in lines
+            if line.strip()
+        ]
+        if len(shapes) < 2 or len(set(map(len, shapes))) > 1 or len(shapes[0]) < 3:
+            return False
+        return self.separator == "\t" or any(map(all, zip(*shapes, strict=True)))
+
     def _mend(self, line: str, width: int | None) -> list[str]:
         """A line whose quotes break the rules: they may be escaped with a backslash, or be mere text."""
         for escape in (None, "\\"):
@@ -138,6 +175,13 @@ class Splitter:
         if not self.has_quotes:
             return data.replace(self.separator.encode(), _STAND_IN.encode())
         return _single_spaces(data) if self.separator == SPACES else data
+
+
+def _spread(columns: list[pa.Array], places: Sequence[int], width: int) -> list[pa.Array]:
+    spread = [pa.nulls(len(columns[0]))] * width
+    for place, column in zip(places, columns, strict=True):
+        spread[place] = column
+    return spread
 
 
 def _single_spaces(data: bytes) -> bytes:

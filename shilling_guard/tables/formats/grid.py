@@ -1,7 +1,8 @@
 """What every file format offers: rows of cells to read, and a way to write them back changed."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import IO, NamedTuple, Protocol
 
 import numpy as np
@@ -35,7 +36,13 @@ class Block:
         mask = pa.array(kept)
         sizes = None if self.sizes is None else self.sizes[kept]
         raw = None if self.raw is None else self.raw.filter(mask)
-        return Block([column.filter(mask) for column in self.columns], self.lines[kept], sizes, raw)
+        gap = pa.nulls(int(kept.sum()))
+        return Block(
+            [gap if column.type == gap.type else column.filter(mask) for column in self.columns],
+            self.lines[kept],
+            sizes,
+            raw,
+        )
 
     def cells(self, row: int) -> list[str]:
         values = (column[row].as_py() for column in self.columns)
@@ -56,6 +63,10 @@ class Patch:
     dropped_columns: list[int] = field(default_factory=list)
     first_line: int = 0  # Columns are dropped from this line on.
 
+    @cached_property
+    def levels(self) -> Floats:
+        return np.unique(self.values)
+
     def within(self, lines: Ints) -> tuple[Bools, Ints, "Patch"]:
         """For a block's lines: which stay, the row of each changed cell, and the patch of those cells."""
         first, last = (lines[0], lines[-1]) if len(lines) else (1, 0)
@@ -73,6 +84,7 @@ class Grid(Protocol):
     unit: str  # What the format calls a line.
     suffixes: tuple[str, ...]  # The extensions that mean this format.
     names: list[str] | None  # The column names, where the format holds them apart from the rows.
+    nested: Sequence[int]  # The columns that are keys within others, such as author.steamid.
     head: list[Row]  # The first rows that are not empty, as trimmed text.
     n_lines: int
     warnings: list[str]
@@ -84,11 +96,11 @@ class Grid(Protocol):
         """Write the file again, changing nothing but what the patch says."""
 
 
-def text_columns(rows: Sequence[Sequence[str]], width: int) -> list[pa.Array]:
-    """Rows of any length as `width` columns."""
-    even = [row if len(row) == width else [*row[:width], *[""] * (width - len(row))] for row in rows]
-    columns = zip(*even, strict=True) if even else [()] * width
-    return [pa.array(column, pa.string()) for column in columns]
+def text_columns(rows: Sequence[Sequence[str]], places: Iterable[int]) -> list[pa.Array]:
+    """These columns of rows of any length."""
+    return [
+        pa.array([row[place] if place < len(row) else "" for row in rows], pa.string()) for place in places
+    ]
 
 
 def as_bools(mask: pa.Array) -> Bools:

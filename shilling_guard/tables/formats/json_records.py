@@ -1,8 +1,8 @@
-"""JSON Lines, and a JSON array of records."""
+"""JSON Lines: one record a line, in JSON or as a Python literal."""
 
 import json
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from typing import IO, Any
 
@@ -13,13 +13,15 @@ import pyarrow.json
 
 from shilling_guard.core.arrays import Ints
 from shilling_guard.core.errors import InputError
-from shilling_guard.tables.cells import as_text, joined, text_array
+from shilling_guard.tables.cells import as_text, joined, text_array, typed_array
 from shilling_guard.tables.formats.grid import HEAD_ROWS, Block, Patch, Row, as_bools, replaced
+from shilling_guard.tables.formats.json_values import Keys, nested_keys, parse, span_at, value_at
 from shilling_guard.tables.formats.text import Text, split_lines
 from shilling_guard.tables.messages import shown
 
 _NOT_A_RECORD = r"^\s*(?:$|//|#|```)"
-_BATCH = 50_000
+_MOST_NESTED = 200  # keys that become columns
+_ARROW_TYPES = {float: pa.float64(), int: pa.int64(), bool: pa.bool_()}
 
 
 class JsonLines:
@@ -39,19 +41,21 @@ class JsonLines:
             for raw, line in islice(every, 5 * HEAD_ROWS)
             if not re.match(_NOT_A_RECORD, raw.as_py())
         ]
-        self._keys = list(dict.fromkeys(key for _, record in first for key in record))
-        self.names: list[str] | None = text_array(self._keys).to_pylist()
-        self.head = [
-            Row(line, [_text(record.get(key)) for key in self._keys]) for line, record in first[:HEAD_ROWS]
-        ]
-        kinds = [{type(record.get(key)) for _, record in first} for key in self._keys]
+        records = [record for _, record in first]
+        self._keys: list[Keys] = list(dict.fromkeys((key,) for record in records for key in record))
+        inner = islice(
+            dict.fromkeys(keys for record in records for keys in nested_keys(record)), _MOST_NESTED
+        )
+        n_plain, self._keys = len(self._keys), [*self._keys, *inner]
+        self.nested: Sequence[int] = range(n_plain, len(self._keys))
+        self.names: list[str] | None = _names(self._keys)
+        values = [[value_at(record, keys) for record in records] for keys in self._keys]
+        cells = (as_text(typed_array(column[:HEAD_ROWS])).to_pylist() for column in values)
+        self.head = [Row(line, row) for (line, _), *row in zip(first, *cells, strict=False)]
+        kinds = [set(map(type, column)) for column in values]
         self._types = [
-            pa.float64() if float in kind else pa.int64() if int in kind else pa.string() for kind in kinds
+            next((_ARROW_TYPES[each] for each in _ARROW_TYPES if each in kind), pa.string()) for kind in kinds
         ]
-
-    @staticmethod
-    def fits(lines: list[str]) -> bool:
-        return re.match(r'\s*\{\s*("|\}|$)', _first_content(lines)) is not None
 
     def blocks(self, width: int, wanted: Sequence[int] | None = None) -> Iterator[Block]:
         """With every column wanted, keys that only later records have become further columns."""
@@ -63,9 +67,14 @@ class JsonLines:
             if columns is None:
                 parsed = list(map(self._parse, records.to_pylist(), numbers))
                 if wanted is None:
-                    keys.update((key, None) for record in parsed for key in record)
-                    self.names = text_array(keys).to_pylist()
-                columns = [_column([record.get(key) for record in parsed]) for key in keys]
+                    keys.update(((key,), None) for record in parsed for key in record)
+                    self.names = _names(keys)
+                columns = [
+                    typed_array([value_at(record, each) for record in parsed])
+                    if wanted is None or place in wanted
+                    else pa.nulls(len(parsed))
+                    for place, each in enumerate(keys)
+                ]
             if not filled.all():
                 places = pa.array(np.cumsum(filled) - 1, mask=~filled)
                 columns = [column.take(places) for column in columns]
@@ -85,6 +94,8 @@ class JsonLines:
 
     def _fast_columns(self, records: pa.Array, wanted: Sequence[int]) -> list[pa.Array] | None:
         """None if a value's type differs from the first records', or anything else is amiss."""
+        if any(place in self.nested for place in wanted):
+            return None
         data, names = joined(records), self.names or []
         schema = pa.schema([(names[place], self._types[place]) for place in wanted])
         try:
@@ -107,9 +118,9 @@ class JsonLines:
 
     def _parse(self, raw: str, line: int) -> dict[str, Any]:
         try:
-            record = json.loads(raw.strip().lstrip("\ufeff").removesuffix(","), strict=False)
-        except (ValueError, RecursionError) as error:
-            cause = getattr(error, "msg", "too large or too deeply nested")
+            record = parse(raw.strip().lstrip("\ufeff").removesuffix(","))
+        except ValueError as error:
+            cause = str(error)[:100]
         else:
             if isinstance(record, dict):
                 return record
@@ -127,100 +138,45 @@ class JsonLines:
             yield raw.filter(pa.array(kept)), lines[kept]
 
     def _with_values(self, records: pa.Array, cells: Patch) -> pa.Array:
-        key = self._keys[cells.columns[0]]
-        label = rf"\Q{json.dumps(key, ensure_ascii=False)}\E\s*:\s*"
-        parts = pc.extract_regex(
-            records, rf'(?s)^(?P<before>.*?{label})(?P<old>"[^"]*"|[^,}}\s]*)(?P<after>.*)$'
+        keys = self._keys[cells.columns[0]]
+        label = rf"\Q{json.dumps(str(keys[-1]), ensure_ascii=False)}\E\s*:\s*"
+        around = rf'(?s)^(?P<before>.*?{label})(?P<old>"[^"]*"|[^,{{}}\s]+)(?P<after>.*)$'
+        parts = pc.extract_regex(records, around)
+        # The key may be escaped or stand twice, the value may be wrapped, or the record be a Python literal.
+        is_plain = as_bools(pc.equal(pc.count_substring_regex(records, label), 1)) & as_bools(
+            parts.is_valid()
         )
-        before, old, after = parts.flatten()
-        is_text = pc.starts_with(old, '"')
-        number = pc.if_else(pc.match_substring_regex(old, r"^-?\d+\.0$"), *_spellings(cells))
-        new = pc.if_else(
-            is_text, pc.binary_join_element_wise('"', cells.style.spell(cells.values), '"', ""), number
+        unsure = np.flatnonzero(~is_plain | as_bools(pc.match_substring_regex(records, r"^\s*\{\s*u?'")))
+        spans = [(raw, span_at(raw, keys)) for raw in records.take(unsure).to_pylist()]
+        cuts = [(raw[: span.start], raw[span.start : span.end], raw[span.end :]) for raw, span in spans]
+        before, old, after = (
+            replaced(part, unsure, pa.array([cut[place] for cut in cuts], pa.string()))
+            for place, part in enumerate(parts.flatten())
         )
-        spliced = pc.binary_join_element_wise(before, new, after, "")
-        # The key may be escaped, or stand in a nested object too.
-        unsure = np.flatnonzero(~as_bools(pc.equal(pc.count_substring_regex(records, label), 1)))
-        dumped = []
-        for row in unsure:
-            raw = records[row].as_py()
-            record = self._parse(raw, cells.lines[row]) | {key: float(cells.values[row])}
-            dumped.append(raw[: raw.index("{")] + json.dumps(record) + raw[raw.rindex("}") + 1 :])
-        return replaced(spliced, unsure, pa.array(dumped, pa.string()))
+        return pc.binary_join_element_wise(before, _written_like(old, cells), after, "")
 
 
-class JsonArray(JsonLines):
-    kind, unit, suffixes = "a JSON array", "record", (".json",)
-
-    def __init__(self, text: Text) -> None:
-        whole = b"".join(text.blocks()).decode()
-        decode, gap = json.JSONDecoder(strict=False).raw_decode, re.compile(r"\s*,?\s*")
-        records: list[str] = []
-        end = whole.index("[") + 1
-        self._opening, self._between = "", ","
-        while True:
-            start = gap.match(whole, end).end()  # type: ignore[union-attr]
-            if whole.startswith("]", start) and whole[start + 1 :].strip() in ("", "```"):
-                break
-            if not records:
-                self._opening = whole[:start]
-            elif len(records) == 1:
-                self._between = whole[end:start]
-            try:
-                end = decode(whole, start)[1]
-            except (ValueError, RecursionError) as error:
-                line = getattr(error, "lineno", whole.count("\n", 0, start) + 1)
-                raise InputError(
-                    f"{text.source.name}, line {line}: the JSON breaks off at "
-                    f"{shown(whole[start : start + 61])}. Correct it, or export it again."
-                ) from None
-            records.append(whole[start:end])
-        self._closing = whole[end:]
-        self._batches = [pa.array(records[at : at + _BATCH]) for at in range(0, len(records), _BATCH)]
-        super().__init__(text)
-        self.n_lines = len(records)
-
-    @staticmethod
-    def fits(lines: list[str]) -> bool:
-        return re.match(r"\s*\[\s*(\{|\[|\]|$)", _first_content(lines)) is not None
-
-    def rewrite(self, out: IO[bytes], patch: Patch) -> None:
-        records = [record for raw, _ in self._patched(patch) for record in raw.to_pylist()]
-        self.text.writer(out)((self._opening + self._between.join(records) + self._closing).encode())
-
-    def _records(self) -> Iterator[tuple[pa.Array, Ints]]:
-        for place, raw in enumerate(self._batches):
-            yield raw, place * _BATCH + 1 + np.arange(len(raw))
-
-
-def _first_content(lines: list[str]) -> str:
+def first_content(lines: list[str]) -> str:
     return next((line for line in lines if not re.match(_NOT_A_RECORD, line)), "")
 
 
-def _spellings(cells: Patch) -> tuple[pa.Array, pa.Array]:
-    """The new values as 4.0 and as 4."""
+def _names(keys: Iterable[Keys]) -> list[str]:
+    return text_array(".".join(map(str, each)) for each in keys).to_pylist()
+
+
+def _written_like(old: pa.Array, cells: Patch) -> pa.Array:
+    """The new values as the old ones are written: as 4, 4.0, "4" or true."""
     plain = as_text(pa.array(cells.values))
-    return pc.replace_substring_regex(plain, r"^(-?\d+)$", r"\1.0"), plain
-
-
-def _text(value: Any) -> str:
-    if isinstance(value, float) and value.is_integer():
-        value = int(value)
-    if isinstance(value, list | dict):
-        return json.dumps(value, ensure_ascii=False)
-    return "" if value is None else str(value)
-
-
-def _column(values: list[Any]) -> pa.Array:
-    """Typed if the values agree on a plain type, else text."""
-    kinds = set(map(type, values)) - {type(None)}
-    if kinds in ({int}, {bool}, {float}, {int, float}):
-        try:
-            return pa.array(values)
-        except (OverflowError, pa.ArrowException):
-            pass
-    return (
-        text_array(None if value is None else _text(value) for value in values)
-        if kinds
-        else pa.nulls(len(values))
+    new = pc.if_else(
+        pc.match_substring_regex(old, r"^-?\d+\.0$"),
+        pc.replace_substring_regex(plain, r"^(-?\d+)$", r"\1.0"),
+        plain,
     )
+    for words in (["false", "true"], ["False", "True"]):
+        is_word = as_bools(pc.is_in(old, pa.array(words))) & np.isin(cells.values, (0, 1))
+        new = pc.if_else(is_word, pa.array(words).take((cells.values == 1).astype(np.int8)), new)
+    quote = pc.extract_regex(old, r"""^(?P<quote>u?["'])""").flatten()[0]
+    quoted = pc.binary_join_element_wise(
+        quote, cells.style.spell(cells.values), pc.utf8_ltrim(quote, "u"), ""
+    )
+    return pc.coalesce(quoted, new)

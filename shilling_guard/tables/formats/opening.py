@@ -1,30 +1,51 @@
 """Tell a file's format from its content, whatever its name."""
 
+import os
+from typing import Any
+
 from shilling_guard.core.errors import InputError
+from shilling_guard.tables.formats.columnar import Feather, Parquet, ParquetFolder
+from shilling_guard.tables.formats.database import MAGIC, Database
 from shilling_guard.tables.formats.delimited import Delimited, Netflix, first_lines
 from shilling_guard.tables.formats.grid import Grid
-from shilling_guard.tables.formats.json_records import JsonArray, JsonLines
-from shilling_guard.tables.formats.parquet import Parquet
-from shilling_guard.tables.formats.source import Source
+from shilling_guard.tables.formats.json_documents import open_json
+from shilling_guard.tables.formats.source import Folder, Source
 from shilling_guard.tables.formats.text import Text
 from shilling_guard.tables.formats.workbook import OLD_MAGIC, Workbook
 from shilling_guard.tables.options import ReadOptions
 
 
-def open_grid(source: Source, options: ReadOptions) -> Grid:
-    start, skip = source.start(), options.skip_lines or 0
-    if start.startswith((OLD_MAGIC, b"PK\x03\x04")):
-        return Workbook(source, sheet=options.sheet, skip_lines=skip)
-    if options.sheet is not None:
+def open_source(given: Any, member: str | None) -> Source | Folder:
+    is_folder = (
+        isinstance(given, str | os.PathLike) and given != "-" and os.path.isdir(os.path.expanduser(given))
+    )
+    return Folder(given) if is_folder else Source(given, member=member)
+
+
+def open_grid(source: Source | Folder, options: ReadOptions) -> Grid:
+    start, skip = b"" if isinstance(source, Folder) else source.start(), options.skip_lines or 0
+    is_workbook = start.startswith((OLD_MAGIC, b"PK\x03\x04"))
+    if options.sheet is not None and not is_workbook:
         raise InputError(f"{source.name} is no Excel workbook. Leave out --sheet.")
-    if start.startswith((b"PAR1\x15", b"PAR1\x19")):
-        return Parquet(source)
-    text = Text(source, options.encoding)
-    if options.separator is None:
-        lines = first_lines(text, skip)
-        for kind in (JsonLines, JsonArray):
-            if kind.fits(lines):
-                return kind(text)
-        if Netflix.fits(lines):
-            return Netflix(text, skip_lines=skip)
-    return Delimited(text, separator=options.separator, skip_lines=skip)
+    member = None if isinstance(source, Source) and source.is_archive else options.member
+    grid: Grid | None
+    if isinstance(source, Folder):
+        grid = ParquetFolder(source)
+    elif start.startswith(MAGIC):
+        return Database(source, table=member)
+    elif is_workbook:
+        grid = Workbook(source, sheet=options.sheet, skip_lines=skip)
+    elif start.startswith((b"PAR1\x15", b"PAR1\x19")):
+        grid = Parquet(source)
+    elif start.startswith((b"ARROW1", b"\xff\xff\xff\xff")):
+        grid = Feather(source)
+    else:
+        text = Text(source, options.encoding)
+        lines = first_lines(text, skip) if options.separator is None else []
+        if grid := open_json(text, lines, member):
+            return grid
+        kind = Netflix if Netflix.fits(lines) else Delimited
+        grid = kind(text, separator=options.separator, skip_lines=skip)
+    if member is not None:
+        raise InputError(f"{source.name} is no archive, database or JSON document. Leave out --member.")
+    return grid

@@ -7,9 +7,10 @@ import lzma
 import os
 import re
 import sys
+import tarfile
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
@@ -19,15 +20,24 @@ from shilling_guard.tables import limits
 from shilling_guard.tables.messages import listed, printable, shown
 
 CHUNK_BYTES = 2 * limits.MIB
-PACKED_SUFFIXES = (".gz", ".bz2", ".xz", ".zip")
+PACKED_SUFFIXES = (".gz", ".bz2", ".xz", ".zip", ".tar", ".tgz")
 _HELD_BYTES = 32 * limits.MIB  # A smaller file is held, so a result can be cleaned after the file is gone.
 _UNPACKERS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     rb"\x1f\x8b": gzip.open,
     rb"BZh\d(1AY&SY|\x17rE8P)": bz2.open,
     rb"\xfd7zXZ": lzma.open,
 }
-_DAMAGE = (OSError, ValueError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError)
-_RATINGS_MEMBER = re.compile(r"rating|^u\.data$|\.inter$", re.IGNORECASE)
+_DAMAGE = (
+    tarfile.TarError,
+    OSError,
+    ValueError,
+    EOFError,
+    zlib.error,
+    lzma.LZMAError,
+    zipfile.BadZipFile,
+    NotImplementedError,
+)
+_RATINGS_MEMBERS = (r"rating|^u\.data$|\.inter$", "review|interaction")
 
 
 class Source:
@@ -37,6 +47,7 @@ class Source:
         self.path: Path | None = None
         self._held: bytes | None = None
         self._member: str | None = None
+        self._in_tar: tarfile.TarInfo | None = None
         if isinstance(given, str | os.PathLike) and given != "-":
             self.name = printable(os.fspath(given))
             self._take_path(Path(given).expanduser().absolute())
@@ -49,9 +60,10 @@ class Source:
             magic = file.read(16)
             self._unpack = next((use for mark, use in _UNPACKERS.items() if re.match(mark, magic)), None)
             if magic.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-                self._member = self._choose_member(zipfile.ZipFile(file), member)
-        if member is not None and self._member is None:
-            raise InputError(f"{self.name} is no zip archive of files. Leave out --member.")
+                self._member = self._zip_member(zipfile.ZipFile(file), member)
+        if self._member is None and self.start()[257:262] == b"ustar":
+            self._member = self._tar_member(member)
+        self.is_archive = self._member is not None
         self.inner_name = PurePosixPath(self._member).name if self._member else plain_name(self.path or "")
         if self._member:
             self.name += f" ({printable(self._member)})"
@@ -78,12 +90,7 @@ class Source:
                 yield file
 
     def check_unpacked(self, size: int) -> None:
-        most = limits.unpacked_bytes(self.packed_bytes)
-        if size > most:
-            raise InputError(
-                f"{self.name} unpacks to more than {most // limits.MIB:,} MiB, the limit for a packed file "
-                "of its size. If you trust it, unpack it yourself or save it as plain CSV."
-            )
+        _check_unpacked(self.name, size, self.packed_bytes)
 
     def _take_path(self, path: Path) -> None:
         self.path = path
@@ -140,38 +147,115 @@ class Source:
     @contextmanager
     def _open(self) -> Iterator[IO[bytes]]:
         with self._open_packed() as file, ExitStack() as stack:
-            if self._member:
-                yield stack.enter_context(zipfile.ZipFile(file).open(self._member))
+            plain = stack.enter_context(self._unpack(file)) if self._unpack else file
+            if self._in_tar:
+                yield (
+                    stack.enter_context(tarfile.open(fileobj=plain, mode="r:")).extractfile(self._in_tar)
+                    or plain
+                )
             else:
-                yield stack.enter_context(self._unpack(file)) if self._unpack else file
+                yield stack.enter_context(zipfile.ZipFile(file).open(self._member)) if self._member else plain
 
-    def _choose_member(self, archive: zipfile.ZipFile, wanted: str | None) -> str | None:
-        """The file to read in an archive, or None for a workbook, which is an archive too."""
-        names = [name for name in archive.namelist() if not re.search(r"/$|(^|/)(\.[^/]|__MACOSX)", name)]
-        if "[Content_Types].xml" in names or "mimetype" in names:
+    def _zip_member(self, archive: zipfile.ZipFile, wanted: str | None) -> str | None:
+        """None for a workbook, which is an archive too."""
+        if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
             return None
-        if wanted is not None:
-            chosen = [name for name in names if wanted in (name, PurePosixPath(name).name)]
-        elif len(names) == 1:
-            chosen = names
-        else:
-            chosen = [name for name in names if _RATINGS_MEMBER.search(PurePosixPath(name).name)]
-        if len(chosen) != 1:
-            missing = "" if wanted is None else f" has no single file {shown(wanted)}. It"
-            raise InputError(
-                f"{self.name}{missing} holds {listed(names) or 'nothing'}. Name the ratings with --member."
-            )
-        entry = archive.getinfo(chosen[0])
+        entry = archive.getinfo(self._choose(archive.namelist(), wanted))
         if entry.flag_bits & 1:
             raise InputError(f"{self.name} needs a password. Unpack it yourself first.")
         self.check_unpacked(entry.file_size)
         return entry.filename
 
+    def _tar_member(self, wanted: str | None) -> str:
+        entries: dict[str, tarfile.TarInfo] = {}
+        with self._open() as file, tarfile.open(fileobj=_Bounded(file, self), mode="r|") as archive:  # type: ignore[call-overload]
+            for entry in archive:
+                self.check_unpacked(entry.offset_data + entry.size)
+                entries |= {entry.name: entry} if entry.isfile() else {}
+        self._in_tar = entries[self._choose(entries, wanted)]
+        return self._in_tar.name
+
+    def _choose(self, files: Iterable[str], wanted: str | None) -> str:
+        names = [name for name in files if not re.search(r"/$|(^|/)(\.[^/]|__MACOSX)", name)]
+        if wanted is not None:
+            chosen = [name for name in names if wanted in (name, PurePosixPath(name).name)]
+        else:
+            named = (
+                [name for name in names if re.search(pattern, PurePosixPath(name).name, re.IGNORECASE)]
+                for pattern in _RATINGS_MEMBERS
+            )
+            chosen = next(filter(None, named), names)
+        if len(chosen) != 1:
+            missing = "" if wanted is None else f" has no single file {shown(wanted)}. It"
+            raise InputError(
+                f"{self.name}{missing} holds {listed(names) or 'nothing'}. Name the ratings with --member."
+            )
+        return chosen[0]
+
+
+class _Bounded:
+    """A stream that is refused once it has unpacked too far."""
+
+    def __init__(self, file: IO[bytes], source: Source) -> None:
+        self._file, self._source = file, source
+
+    def read(self, size: int) -> bytes:
+        self._source.check_unpacked(self._file.tell())
+        return self._file.read(size)
+
+
+class Folder:
+    """The Parquet files under a path, without the markers and checksums that Spark puts beside them."""
+
+    def __init__(self, given: str | os.PathLike[str]) -> None:
+        self.name, self.path = printable(os.fspath(given)), Path(given).expanduser().absolute()
+        self.inner_name = "ratings.parquet"
+        self.files = self._list()
+        self._stamps = self._stamped()
+        if not self.files or not all(map(_is_parquet, self.files)):
+            raise InputError(
+                f"Cannot read {self.name}: it is a folder, and not one of Parquet files. Name a file."
+            )
+
+    def check_unpacked(self, size: int) -> None:
+        _check_unpacked(self.name, size, sum(packed for packed, _ in self._stamps))
+
+    def check_unchanged(self) -> None:
+        if self._stamped() != self._stamps:
+            raise InputError(f"{self.name} has changed or gone since it was first read. Run again on a copy.")
+
+    def _list(self) -> list[Path]:
+        files: list[Path] = []
+        for folder, inner, names in os.walk(self.path):
+            inner[:] = [name for name in inner if name[0] not in "._"]
+            files += [Path(folder, name) for name in names if name[0] not in "._"]
+            if files and not _is_parquet(files[0]):
+                break
+        return sorted(files)
+
+    def _stamped(self) -> list[tuple[int, int]]:
+        return [(file.stat().st_size, file.stat().st_mtime_ns) for file in self.files if file.exists()]
+
+
+def _is_parquet(path: Path) -> bool:
+    if not path.is_file() or not os.access(path, os.R_OK):
+        return False
+    with path.open("rb") as file:
+        return file.read(4) == b"PAR1"
+
+
+def _check_unpacked(name: str, size: int, packed_bytes: int) -> None:
+    if size > (most := limits.unpacked_bytes(packed_bytes)):
+        raise InputError(
+            f"{name} unpacks to more than {most // limits.MIB:,} MiB, the limit for a packed file "
+            "of its size. If you trust it, unpack it yourself or save it as plain CSV."
+        )
+
 
 def plain_name(path: str | os.PathLike[str]) -> str:
     """A file's name without .gz and the like."""
     path = Path(path)
-    return path.stem if path.suffix.lower() in PACKED_SUFFIXES else path.name
+    return path.stem.removesuffix(".tar") if path.suffix.lower() in PACKED_SUFFIXES else path.name
 
 
 def _stamp(file: IO[bytes]) -> tuple[int, int]:

@@ -1,7 +1,9 @@
 """Excel workbooks: .xlsx through openpyxl, and the older .xls through xlrd."""
 
 import datetime
+import gc
 import io
+import sys
 import warnings
 import zipfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -18,6 +20,7 @@ from shilling_guard.tables.formats.grid import HEAD_ROWS, PADDING, Block, Patch,
 from shilling_guard.tables.formats.source import Source
 from shilling_guard.tables.messages import listed, printable, shown
 from shilling_guard.tables.names import is_header
+from shilling_guard.tables.numbers import is_number
 
 OLD_MAGIC = b"\xd0\xcf\x11\xe0"
 MOST_ROWS = 1_048_576
@@ -29,6 +32,7 @@ class Workbook:
 
     unit = "row"
     names: list[str] | None = None
+    nested: Sequence[int] = ()
 
     def __init__(self, source: Source, *, sheet: str | None = None, skip_lines: int = 0) -> None:
         self.name = source.name
@@ -51,9 +55,12 @@ class Workbook:
         step = max(1, _BATCH_CELLS // width)
         for start in range(0, len(self._rows), step):
             rows = self._rows[start : start + step]
-            yield Block(text_columns(rows, width), start + 1 + np.arange(len(rows)))
+            yield Block(text_columns(rows, range(width)), start + 1 + np.arange(len(rows)))
 
     def rewrite(self, out: IO[bytes], patch: Patch) -> None:
+        save_book(partial(self._patched, patch), out)
+
+    def _patched(self, patch: Patch) -> Any:
         """Other sheets and the cells' styles stay. Of an old workbook, only this sheet's values do."""
         from openpyxl import Workbook as NewBook
         from openpyxl import load_workbook
@@ -68,12 +75,17 @@ class Workbook:
                 book = load_workbook(io.BytesIO(self._data), data_only=True)
         sheet = book[self._sheet]
         gap = float(patch.style.gap) if patch.style.gap[-1:].isdigit() else None
-        for line, column, value in zip(
-            patch.lines.tolist(), patch.columns.tolist(), patch.values.tolist(), strict=True
+        cells = patch.lines.tolist(), patch.columns.tolist(), patch.values.tolist()
+        for line, column, value, text in zip(
+            *cells, patch.style.spell(patch.values).to_pylist(), strict=True
         ):
-            sheet.cell(line, column + 1).value = gap if np.isnan(value) else value
+            cell = sheet.cell(line, column + 1)
+            if isinstance(cell.value, bool) and value in (0, 1):
+                cell.value = bool(value)
+            else:
+                cell.value = gap if np.isnan(value) else value if is_number(text) else text
         _close_gaps(sheet, patch.dropped_lines.tolist(), [column + 1 for column in patch.dropped_columns])
-        book.save(out)
+        return book
 
     @contextmanager
     def _reading(self) -> Iterator[None]:
@@ -122,6 +134,20 @@ class Workbook:
                 row.pop()
             texts.append(row)
         return texts
+
+
+def save_book(build: Callable[[], Any], out: IO[bytes]) -> None:
+    """On a full disk, openpyxl's writers fail again as they are freed, and Python would print that."""
+    hook = sys.unraisablehook
+    try:
+        return build().save(out)
+    except Exception as error:
+        if not isinstance(error, OSError) and type(error).__name__ != "SerialisationError":  # lxml's
+            raise
+        fault, sys.unraisablehook = OSError(*error.args), lambda _: None
+    gc.collect()
+    sys.unraisablehook = hook
+    raise fault
 
 
 def sheet_cell(sheet: Any, value: Any) -> Any:

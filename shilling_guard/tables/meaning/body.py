@@ -27,18 +27,17 @@ class Body:
     def __init__(self, grid: Grid, layout: Layout, wanted: Sequence[int] | None = None) -> None:
         self._grid, self._layout, self._wanted = grid, layout, wanted
         self._ids: dict[str, int] = {
-            role: layout.roles[role] for role in ("user", "item") if role in layout.roles
+            role: place for role, place in layout.roles.places.items() if role in ("user", "item")
         }
         if layout.wide and layout.wide.id_column is not None:
             self._ids = {layout.wide.orientation[:4]: layout.wide.id_column}
-        self._used = list(layout.roles.values()) or list(range(layout.width))
+        self._used = list(layout.roles.places.values()) or list(range(layout.width))
         self.skipped = Counter({"title": len(layout.titles)})
         self._padded: list[str] = []
-        self._swallowed: list[str] = []
 
     @property
     def warnings(self) -> list[str]:
-        return self._padded[:1] + self._swallowed[:1]
+        return self._padded[:1]
 
     def __iter__(self) -> Iterator[Block]:
         for whole in self._grid.blocks(self._layout.width, self._wanted):
@@ -47,7 +46,6 @@ class Body:
             for place in self._ids.values():
                 columns[place] = self._id_column(block, place)
             block = replace(block, columns=columns)
-            self._note_swallowed_rows(block)
             block = block.only(self._holds_data(block))
             if len(block.lines):
                 yield block
@@ -79,21 +77,6 @@ class Body:
             )
         return replaced(trimmed, quoted, ids.take(quoted))
 
-    def _note_swallowed_rows(self, block: Block) -> None:
-        """Two stray quotes make one field of all the rows between them."""
-        separator = getattr(self._grid, "separator", " ")
-        if block.raw is None or self._swallowed or separator == " ":
-            return
-        spans = np.diff(block.lines, append=block.lines[-1:] + 2)  # The last row's span is unknown.
-        for row in np.flatnonzero(spans > 1).tolist():
-            lines = block.raw[row].as_py().splitlines()
-            if len(lines) > 1 and all(line.count(separator) == self._layout.width - 1 for line in lines):
-                self._swallowed.append(
-                    f"{self.where(block, row)}: a quoted text runs over {len(lines)} lines that look "
-                    "like rows. If the quote is a stray one, remove it."
-                )
-                return
-
     def _holds_data(self, block: Block) -> Bools:
         """Plain rows and empty ones are told apart in bulk. The few others are looked at one by one."""
         odd = (
@@ -118,11 +101,41 @@ class Body:
         self.skipped["empty"] += int(empty.sum())
         if block.sizes is not None:  # A row may leave off columns that are not used.
             odd &= ~self._is_merely_short(block)
+        odd &= ~self._merely_lacks_an_id(block)
         for row in np.flatnonzero(odd & kept).tolist():
             if cause := self._cause_to_skip(block, row):
                 self.skipped[cause] += 1
                 kept[row] = False
         return kept
+
+    def _merely_lacks_an_id(self, block: Block) -> Bools:
+        """A guest's row has no user. In an export with further columns, a review of the shop has no item."""
+        layout = self._layout
+        if layout.wide:
+            return np.zeros(len(block.lines), dtype=bool)
+        user, item = (block.columns[self._ids[role]] for role in ("user", "item"))
+        no_user, no_item = (as_bools(pc.equal(ids, "")) for ids in (user, item))
+        named = pc.if_else(no_user, item, user)
+        remark = pc.match_substring_regex(named, rf"^(?:{TOTAL.pattern}$|#|//|```|--|:-)", ignore_case=True)
+        is_export = layout.width > len(self._used)
+        rated = np.ones(len(user), dtype=bool)
+        if (place := layout.roles.places.get("rating")) is not None:
+            rated = as_bools(pc.not_equal(as_text(block.columns[place]), ""))
+        whole = block.sizes is None or (block.sizes > max(self._used)) & (block.sizes <= layout.width)
+        lacking = (no_user & ~no_item) | (no_item & is_export & (~no_user | (rated & (place is not None))))
+        # A row of totals or of units may have its words in any column, so the first rows get a closer look.
+        return (
+            whole
+            & lacking
+            & ~as_bools(remark)
+            & ~self._opens_with_total(block)
+            & ~(no_user & no_item & (block.lines <= layout.start))
+        )
+
+    def _opens_with_total(self, block: Block) -> Bools:
+        return as_bools(
+            pc.match_substring_regex(as_text(block.columns[0]), f"^(?:{TOTAL.pattern})$", ignore_case=True)
+        )
 
     def _is_merely_short(self, block: Block) -> Bools:
         assert block.sizes is not None

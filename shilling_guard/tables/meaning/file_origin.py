@@ -1,18 +1,22 @@
 """What is kept of a file, so that its rows can be given back or written again."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from shilling_guard.core.arrays import Ints
-from shilling_guard.tables.formats.grid import Grid
-from shilling_guard.tables.formats.source import Source
+from shilling_guard.tables.cells import as_text, to_frame
+from shilling_guard.tables.formats.grid import Block, Grid
+from shilling_guard.tables.formats.source import Folder, Source
 from shilling_guard.tables.meaning.body import Body
+from shilling_guard.tables.meaning.event_types import rating_cells
 from shilling_guard.tables.meaning.layout import Layout
-from shilling_guard.tables.meaning.records import Triples
+from shilling_guard.tables.meaning.records import Roles, Triples
 from shilling_guard.tables.numbers import NumberStyle, RatingParser, is_numeric
 
 
@@ -20,7 +24,7 @@ from shilling_guard.tables.numbers import NumberStyle, RatingParser, is_numeric
 class FileOrigin:
     """Columns that detection does not need are read only when they are asked for."""
 
-    source: Source
+    source: Source | Folder
     grid: Grid
     layout: Layout
     lines: Ints  # Each row's line.
@@ -31,7 +35,10 @@ class FileOrigin:
 
     @property
     def roles(self) -> dict[str, int]:
-        return self.cells.roles if self.cells else self.layout.roles
+        if self.cells:
+            return self.cells.roles
+        places = self.layout.roles.places
+        return {role: at - sum(other < at for other in self._hidden) for role, at in places.items()}
 
     def where(self, row: int) -> str:
         column = "" if self.columns is None else f", column {self.columns[row] + 1}"
@@ -41,7 +48,7 @@ class FileOrigin:
         if self.cells:
             return self.cells.frame()
         table = self.arrow()
-        frame = table.rename_columns([str(place) for place in range(table.num_columns)]).to_pandas()
+        frame = to_frame(table.rename_columns([str(place) for place in range(table.num_columns)]))
         return frame.set_axis(table.column_names, axis="columns")
 
     def arrow(self) -> pa.Table:
@@ -50,19 +57,32 @@ class FileOrigin:
         parts: list[list[pa.Array]] = []
         for block in body:
             columns = list(block.columns)
-            if (place := self.roles.get("rating")) is not None:
-                columns[place] = pa.array(
-                    parser.parse(columns[place], partial(body.where, block)), from_pandas=True
-                )
+            if (place := self.layout.roles.places.get("rating")) is not None:
+                columns[place] = _as_numbers(parser, block, self.layout.roles, partial(body.where, block))
             parts.append(columns)
         names = self.grid.names or self.layout.names
         columns = [
             _one_column([part[place] if place < len(part) else pa.nulls(len(part[0])) for part in parts])
             for place in range(len(names))
         ]
-        if (place := self.roles.get("timestamp")) is not None:
+        if (place := self.layout.roles.places.get("timestamp")) is not None:
             columns[place] = _numbers_if_possible(columns[place])
-        return pa.Table.from_arrays(columns, names)[: len(self.lines)]
+        shown = [place for place in range(len(names)) if place not in self._hidden]
+        return pa.Table.from_arrays(columns, names).select(shown)[: len(self.lines)]
+
+    @property
+    def _hidden(self) -> set[int]:
+        """Keys within other columns, which become columns of their own only if they have a role."""
+        return set(self.grid.nested) - set(self.layout.roles.used)
+
+
+def _as_numbers(parser: RatingParser, block: Block, roles: Roles, where: Callable[[int], str]) -> pa.Array:
+    """Other events' values stay too, as far as they are numbers."""
+    values = parser.parse(rating_cells(block.columns.__getitem__, roles), where)
+    if roles.event is not None:
+        texts = as_text(block.columns[roles.places["rating"]]).to_pandas()
+        values = np.where(np.isnan(values), pd.to_numeric(texts, errors="coerce"), values)
+    return pa.array(values, from_pandas=True)
 
 
 def _one_column(parts: list[pa.Array]) -> pa.ChunkedArray:

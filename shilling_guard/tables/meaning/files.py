@@ -14,9 +14,10 @@ from shilling_guard.core.errors import InputError
 from shilling_guard.tables import limits
 from shilling_guard.tables.cells import as_text, from_pandas
 from shilling_guard.tables.formats.grid import Grid, as_bools, replaced
-from shilling_guard.tables.formats.opening import open_grid
-from shilling_guard.tables.formats.source import Source
+from shilling_guard.tables.formats.opening import open_grid, open_source
+from shilling_guard.tables.formats.source import Folder, Source
 from shilling_guard.tables.meaning.body import Body
+from shilling_guard.tables.meaning.event_types import rating_cells
 from shilling_guard.tables.meaning.file_origin import FileOrigin
 from shilling_guard.tables.meaning.layout import Layout, find_layout, no_ratings
 from shilling_guard.tables.meaning.records import Coded, IdCoder, Records
@@ -29,7 +30,7 @@ from shilling_guard.tables.options import ReadOptions
 
 
 def read_file(given: Any, options: ReadOptions) -> Records:
-    source = Source(given, member=options.member)
+    source = open_source(given, options.member)
     grid = open_grid(source, options)
     if grid.n_lines > limits.ROWS:
         raise InputError(
@@ -44,10 +45,9 @@ def read_file(given: Any, options: ReadOptions) -> Records:
     return records
 
 
-def _read_long(source: Source, grid: Grid, layout: Layout, options: ReadOptions) -> Records:
-    roles = layout.roles
-    body = Body(grid, layout, list(roles.values()))
-    ratings, times = RatingParser(options.decimal), TimeParser(options.time_format, option="--time-format")
+def _read_long(source: Source | Folder, grid: Grid, layout: Layout, options: ReadOptions) -> Records:
+    roles, body = layout.roles.places, Body(grid, layout, layout.roles.used)
+    ratings, times = RatingParser(options.decimal), TimeParser(options.time_format)
     users, items = IdCoder(grid.n_lines), IdCoder(grid.n_lines)
     lines, values, count = np.empty(grid.n_lines, np.int32), np.empty(grid.n_lines), 0
     for block in body:
@@ -56,7 +56,7 @@ def _read_long(source: Source, grid: Grid, layout: Layout, options: ReadOptions)
         items.add(block.columns[roles["item"]])
         lines[part], count = block.lines, part.stop
         if "rating" in roles:
-            values[part] = ratings.parse(block.columns[roles["rating"]], where)
+            values[part] = ratings.parse(rating_cells(block.columns.__getitem__, layout.roles), where)
         if "timestamp" in roles:
             times.add(block.columns[roles["timestamp"]], where)
     if not count:
@@ -70,7 +70,7 @@ def _read_long(source: Source, grid: Grid, layout: Layout, options: ReadOptions)
     origin = FileOrigin(source, grid, layout, lines[:count][rows], ratings.style, options.decimal)
     return Records(
         user.only(rows),
-        item.only(rows),
+        item.only(rows).without_blanks(),
         None if rating is None else rating[rows],
         None if time is None else time[rows],
         origin,
@@ -78,6 +78,7 @@ def _read_long(source: Source, grid: Grid, layout: Layout, options: ReadOptions)
         grid.name,
         grid.kind,
         {role: (layout.header and layout.names[at]) or f"column {at + 1}" for role, at in roles.items()},
+        layout.roles,
         zero_is_unrated=has_name(layout.names, "Book-Rating") and has_name(layout.names, "ISBN"),
         skipped=dict(body.skipped),
         warnings=body.warnings + ratings.warnings + times.warnings,

@@ -1,6 +1,8 @@
 """Data in memory as records: frames, matrices, and Surprise's datasets and trainsets."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from itertools import chain
 from typing import Any
 
@@ -11,15 +13,16 @@ import scipy.sparse
 
 from shilling_guard.core.arrays import Floats, Ints
 from shilling_guard.core.errors import InputError
-from shilling_guard.tables.cells import as_text, from_pandas
-from shilling_guard.tables.formats.grid import HEAD_ROWS
+from shilling_guard.tables.cells import from_pandas, to_frame
+from shilling_guard.tables.meaning.event_types import rating_cells
 from shilling_guard.tables.meaning.layout import no_ratings
 from shilling_guard.tables.meaning.records import Coded, Records, Triples
 from shilling_guard.tables.meaning.roles import find_roles
+from shilling_guard.tables.meaning.sample import SAMPLE_ROWS
 from shilling_guard.tables.meaning.times import TimeParser
 from shilling_guard.tables.messages import shown
-from shilling_guard.tables.names import role_of
-from shilling_guard.tables.numbers import RatingParser
+from shilling_guard.tables.names import meaning_of
+from shilling_guard.tables.numbers import NumberStyle, RatingParser
 from shilling_guard.tables.options import ROLES, ReadOptions
 
 _COPIES_ON_WRITE = int(pd.__version__.split(".")[0]) >= 3
@@ -29,9 +32,19 @@ _COPIES_ON_WRITE = int(pd.__version__.split(".")[0]) >= 3
 class FrameOrigin:
     data: pd.DataFrame
     roles: dict[str, int]
+    style: NumberStyle
+    index: pd.Index  # The caller's.
+    levels: list[Any]  # Those of its levels that were made columns.
 
     def frame(self) -> pd.DataFrame:
         return self.data
+
+    def as_given(self, frame: pd.DataFrame, rows: Ints) -> pd.DataFrame:
+        """These rows of `frame()`, with the caller's index again."""
+        rating = self.roles.get("rating", len(self.levels))
+        if not self.levels or rating < len(self.levels):
+            return frame
+        return frame.iloc[:, len(self.levels) :].set_axis(self.index[rows])
 
 
 def read_memory(data: Any, options: ReadOptions) -> Records:
@@ -52,15 +65,18 @@ def read_memory(data: Any, options: ReadOptions) -> Records:
 
 def _as_pandas(data: Any) -> pd.DataFrame:
     library = type(data).__module__.split(".")[0]
+    if isinstance(data, pd.Series) and isinstance(data.index, pd.MultiIndex):
+        data = data.to_frame("rating" if data.name is None else data.name)
     if isinstance(data, pd.DataFrame):
         # A copy, so that what the caller does to the frame later does not reach the result.
         return data.copy(deep=not _COPIES_ON_WRITE)
     if library == "polars" and hasattr(data, "collect"):
         data = data.collect()
     if library in ("polars", "pyarrow") and hasattr(data, "schema") and hasattr(data, "to_pandas"):
-        return data.to_pandas()
+        arrow = data.to_arrow() if library == "polars" else pa.table(data)
+        return to_frame(arrow, data.to_pandas())
     if hasattr(data, "__arrow_c_stream__") and not isinstance(data, pd.Series):
-        return pa.table(data).to_pandas()
+        return to_frame(pa.table(data))
     if isinstance(data, list) and all(isinstance(row, tuple) and 2 <= len(row) <= 4 for row in data):
         return _rows_frame(data)
     try:
@@ -97,45 +113,53 @@ def _trainset_frame(trainset: Any) -> pd.DataFrame:
 def _read_frame(frame: pd.DataFrame, options: ReadOptions, source: str) -> Records:
     if not len(frame):
         raise no_ratings(source.capitalize())
-    in_index = [name for name in frame.index.names if role_of(name) and name not in frame.columns]
-    if in_index:
-        frame = frame.reset_index(in_index)
-    if options.columns is None and frame.shape[1] > 5 and not any(map(role_of, frame.columns[1:])):
-        raise InputError(
-            "The frame has no user and item columns. Name them with columns=, or if it is a matrix, give "
-            'orientation="users-by-items" or "items-by-users".'
-        )
-    head = frame.iloc[:HEAD_ROWS]
-    sample = [as_text(from_pandas(head.iloc[:, place])).to_pylist() for place in range(frame.shape[1])]
-    title = source[0].upper() + source[1:]
-    roles, warnings = find_roles(
-        list(frame.columns), sample, options.columns, named=True, source=title, option="columns="
+    index, stated = (
+        frame.index,
+        list(options.columns.values()) if isinstance(options.columns, Mapping) else [],
     )
+    levels = [name for name in index.names if name is not None and name not in frame.columns]
+    levels = [name for name in levels if meaning_of(name) or name in stated]
+    frame = frame.reset_index(levels) if levels else frame
+    if options.columns is None and frame.shape[1] > 5 and not any(map(meaning_of, frame.columns[1:])):
+        raise InputError(
+            "The frame has no user and item columns. Name them with --columns, or if it is a matrix, give "
+            "--orientation users-by-items or --orientation items-by-users."
+        )
+    title = source[0].upper() + source[1:]
+
+    def column_at(place: int, rows: int | None = None) -> pa.Array:
+        return from_pandas(frame.iloc[:rows, place])
 
     def where(row: int) -> str:
         return f"{title}, row {shown(frame.index[row])}"
 
-    user, item = (_code(frame.iloc[:, roles[role]], f"{title}, {role} column") for role in ROLES[:2])
-    for role, ids in (("user", user), ("item", item)):
-        for row in np.flatnonzero(ids.codes < 0)[:1]:
-            raise InputError(f"{where(row)}: the {role} is missing. Fill it in or remove the row.")
-    ratings, times = RatingParser(options.decimal), TimeParser(options.time_format, option="time_format=")
+    sample = partial(column_at, rows=SAMPLE_ROWS)
+    roles = find_roles(list(frame.columns), sample, options.columns, named=True, source=title)
+    places = roles.places
+    user, item = (code_ids(frame.iloc[:, places[role]], f"{title}, {role} column") for role in ROLES[:2])
+    for row in np.flatnonzero(item.codes < 0)[: frame.shape[1] == len(places)]:
+        raise InputError(f"{where(row)}: the item is missing. Fill it in or remove the row.")
+    ratings, times = RatingParser(options.decimal), TimeParser(options.time_format)
     rating = time = None
-    if "rating" in roles:
-        rating = ratings.parse(from_pandas(frame.iloc[:, roles["rating"]]), where)
-    if "timestamp" in roles:
-        times.add(from_pandas(frame.iloc[:, roles["timestamp"]]), where)
+    if "rating" in places:
+        rating = ratings.parse(rating_cells(column_at, roles), where)
+    if "timestamp" in places:
+        times.add(column_at(places["timestamp"]), where)
         time = times.finish()
-    columns = {role: str(frame.columns[place]) for role, place in roles.items()}
-    warnings += ratings.warnings + times.warnings
-    origin = FrameOrigin(frame, roles)
+    columns = {role: str(frame.columns[place]) for role, place in places.items()}
+    warnings = roles.warnings + ratings.warnings + times.warnings
+    origin = FrameOrigin(frame, places, ratings.style, index, levels)
     return Records(
-        user, item, rating, time, origin, where, source, "one rating a row", columns, warnings=warnings
+        user, item, rating, time, origin, where, source, "one rating a row", columns, roles, warnings=warnings
     )
 
 
-def _code(values: pd.Series | pd.Index, place: str) -> Coded:
+def code_ids(values: pd.Series | pd.Index, place: str) -> Coded:
     """A missing id gets the code -1."""
+    if isinstance(values.dtype, pd.ArrowDtype) and pa.types.is_dictionary(kind := values.dtype.pyarrow_dtype):
+        values = pd.Series(pd.arrays.ArrowExtensionArray(from_pandas(values).cast(kind.value_type)))
+    elif isinstance(values.dtype, pd.SparseDtype):
+        values = pd.Series(np.asarray(values))
     try:
         codes, ids = pd.factorize(values)
     except (TypeError, pa.ArrowException) as error:
@@ -155,8 +179,8 @@ def _code(values: pd.Series | pd.Index, place: str) -> Coded:
 def _read_matrix(matrix: Any, options: ReadOptions) -> Records:
     if options.orientation is None:
         raise InputError(
-            'A matrix must name its orientation: give orientation="users-by-items" if each row is a user, '
-            'or orientation="items-by-users" if each column is.'
+            "A matrix must name its orientation: give --orientation users-by-items if each row is a user, "
+            "or --orientation items-by-users if each column is."
         )
     rows, columns, values = _cells(matrix)
     for cell in np.flatnonzero(np.abs(values) > 1e100)[:1]:
@@ -167,12 +191,14 @@ def _read_matrix(matrix: Any, options: ReadOptions) -> Records:
     if not len(values):
         raise no_ratings("The matrix")
     if isinstance(matrix, pd.DataFrame):
-        down, across = _code(matrix.index, "The index"), _code(matrix.columns, "The columns")
+        down, across = code_ids(matrix.index, "The index"), code_ids(matrix.columns, "The columns")
         if min(down.codes.min(), across.codes.min()) < 0:
             raise InputError("The frame's index or columns have a missing label. Give each an id.")
         down, across = down.only(rows), across.only(columns)
     else:
-        down, across = (_code(pd.Index(places, dtype=np.int64), "The matrix") for places in (rows, columns))
+        down, across = (
+            code_ids(pd.Index(places, dtype=np.int64), "The matrix") for places in (rows, columns)
+        )
     user, item = (down, across) if options.orientation == "users-by-items" else (across, down)
     return Records(
         user,
@@ -191,6 +217,8 @@ def _cells(matrix: Any) -> tuple[Ints, Ints, Floats]:
     """Stored cells of a sparse matrix, zeros too, or the cells of a full one that are not NaN or masked."""
     try:
         if isinstance(matrix, pd.DataFrame):
+            if any(isinstance(kind, pd.SparseDtype) for kind in matrix.dtypes):
+                return _stored_cells(matrix)
             matrix = matrix.to_numpy(np.float64, na_value=np.nan)
         if np.iscomplexobj(matrix) or np.ndim(matrix) != 2:
             raise ValueError("it must have two dimensions and real values")
@@ -204,3 +232,25 @@ def _cells(matrix: Any) -> tuple[Ints, Ints, Floats]:
         ) from None
     rows, columns = np.nonzero(~np.isnan(full))
     return rows, columns, full[rows, columns]
+
+
+def _stored_cells(frame: pd.DataFrame) -> tuple[Ints, Ints, Floats]:
+    """A sparse column's fill value, which is often 0, is no rating."""
+    parts = []
+    for place, (_, column) in enumerate(frame.items()):
+        cells = (
+            column.array
+            if isinstance(column.dtype, pd.SparseDtype)
+            else pd.arrays.SparseArray(column, dtype=float)
+        )
+        rows, values = cells.sp_index.indices, cells.sp_values.astype(np.float64)
+        parts.append(
+            (
+                rows[~np.isnan(values)],
+                np.full(np.count_nonzero(~np.isnan(values)), place),
+                values[~np.isnan(values)],
+            )
+        )
+    rows, columns, values = map(np.concatenate, zip(*parts, strict=True))
+    order = np.argsort(rows, kind="stable")
+    return rows[order], columns[order], values[order]

@@ -1,4 +1,4 @@
-"""What a table's numbers are: opinions on a scale, or counts."""
+"""What a table's numbers are: opinions on a scale, thumbs, counts, or nothing at all."""
 
 import re
 from dataclasses import replace
@@ -10,8 +10,9 @@ from shilling_guard.tables.meaning.unrated import may_mean_unrated
 from shilling_guard.tables.options import ReadOptions
 from shilling_guard.tables.scale import Scale
 
-_COUNT_NAME = re.compile(
-    r"count|plays|playtime|hours|minutes|listens|clicks|views|quantity|qty", re.IGNORECASE
+COUNT_NAME = re.compile(
+    r"(?<!ac)(?<!dis)count(?!r|y)|plays|playtime|hours|minutes|listens|clicks|(?<!re)views|quantity|qty",
+    re.IGNORECASE,
 )
 _LEAST_LEVELS = 12  # more than any scale of stars has
 _LONG_TAIL = 5  # times the median, that a hundredth of the values reach
@@ -24,7 +25,16 @@ def are_counts(tally: pd.Series, name: str) -> bool:
         return False
     median, far = levels[np.searchsorted(below, [0.5, 0.99])]
     long_tailed = len(levels) >= _LEAST_LEVELS and far >= _LONG_TAIL * max(median, levels[levels > 0][0])
-    return bool(long_tailed or _COUNT_NAME.search(name))
+    return bool(long_tailed or COUNT_NAME.search(name))
+
+
+def kind_of(scale: Scale, has_ratings: bool) -> str:
+    if not has_ratings or scale.low == scale.high:
+        return "events"
+    if scale.counts:
+        return "counts"
+    is_pair = scale.step == scale.high - scale.low
+    return "thumbs" if is_pair and scale.low <= 0 < scale.high else "ratings"
 
 
 def with_kind(scale: Scale, tally: pd.Series, name: str, options: ReadOptions) -> Scale:

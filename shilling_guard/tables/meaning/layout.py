@@ -1,17 +1,25 @@
 """Work out from a file's first rows where its table starts and how it is laid out."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
 
 from shilling_guard.core.errors import InputError
 from shilling_guard.tables import limits
+from shilling_guard.tables.cells import as_text
 from shilling_guard.tables.formats.grid import Grid, Row
-from shilling_guard.tables.meaning.roles import find_roles, is_counter
+from shilling_guard.tables.meaning.records import Roles
+from shilling_guard.tables.meaning.roles import find_roles, is_counter, telling_places
+from shilling_guard.tables.meaning.sample import SAMPLE_ROWS
 from shilling_guard.tables.meaning.wide_layout import Wide, find_wide
-from shilling_guard.tables.names import has_name, is_header, role_of
+from shilling_guard.tables.names import has_name, is_header, meaning_of, role_of
 from shilling_guard.tables.numbers import MISSING, is_number
 from shilling_guard.tables.options import ReadOptions
+
+_MOST_SAMPLED_BLOCKS = 3
 
 
 @dataclass(frozen=True)
@@ -20,7 +28,7 @@ class Layout:
     header: Row | None
     titles: list[Row]  # What stands above the table.
     start: int  # The first line that may hold ratings.
-    roles: dict[str, int]  # Empty for a wide sheet.
+    roles: Roles  # Empty for a wide sheet.
     wide: Wide | None
     warnings: list[str]
 
@@ -44,23 +52,23 @@ def find_layout(grid: Grid, options: ReadOptions) -> Layout:
     start = min(body[0].line, header.line + 1) if header else body[0].line
 
     # Among a wide sheet's many item names, one may be "Hotel" or "Game".
-    is_long = header and is_header(header.cells) and (width < 9 or "rating" in map(role_of, header.cells))
+    is_long = header and is_header(header.cells) and (width < 9 or any(map(_names_ratings, header.cells)))
     if options.orientation is not None or (options.columns is None and not is_long):
         # The header of a wide sheet may be all numbers, and so look like one more row.
         may_be_header = header is None and options.header is None and len(body) > 1
         for top, rows in [(body[0], body[1:])] * may_be_header + [(header, body)]:
             if wide := find_wide(top, rows, options, source=grid.name, sure_of_header=top is header):
                 names = top.cells if top else [f"column {place + 1}" for place in range(width)]
-                return Layout(names, top, titles, top.line + 1 if top else start, {}, wide, wide.warnings)
+                return Layout(
+                    names, top, titles, top.line + 1 if top else start, Roles(), wide, wide.warnings
+                )
 
     names = header.cells if header else [f"column {place + 1}" for place in range(width)]
-    rows = [row for row in body if len(row.cells) >= width] or body
-    sample = [[row.cells[place] if place < len(row.cells) else "" for row in rows] for place in range(width)]
-    roles, warnings = find_roles(
-        names, sample, options.columns, named=header is not None, source=grid.name, option="--columns"
-    )
+    sample = _sample(grid, width, telling_places(names, options.columns, source=grid.name), body, header)
+    roles = find_roles(names, sample, options.columns, named=header is not None, source=grid.name)
+    warnings = list(roles.warnings)
     if header is None:
-        role_at = {place: role for role, place in roles.items()}
+        role_at = {place: role for role, place in roles.places.items()}
         names = [role_at.get(place, name) for place, name in enumerate(names)]
     elif header.line > start:
         warnings.append(
@@ -74,6 +82,27 @@ def no_ratings(source: str) -> InputError:
     return InputError(
         f"{source} has no ratings. Check the export: each row needs a user, an item and a rating."
     )
+
+
+def _names_ratings(cell: str) -> bool:
+    name = meaning_of(cell)
+    return name is not None and name.role == "rating" and not (name.weak and name.compound)
+
+
+def _sample(
+    grid: Grid, width: int, places: list[int], body: list[Row], header: Row | None
+) -> Callable[[int], pa.Array]:
+    """The first rows that have all their fields; or, if none has, the head's."""
+    parts, count = [], 0
+    for block in grid.blocks(width, places):
+        whole = block.lines > (max(header.line, body[0].line - 1) if header else body[0].line - 1)
+        rows = np.flatnonzero(whole if block.sizes is None else whole & (block.sizes == width))
+        parts.append({place: block.columns[place].take(rows[: SAMPLE_ROWS - count]) for place in places})
+        if (count := count + len(rows)) >= SAMPLE_ROWS or len(parts) > _MOST_SAMPLED_BLOCKS:
+            break
+    if not count:
+        return lambda place: pa.array([row.cells[place] if place < len(row.cells) else "" for row in body])
+    return lambda place: pa.concat_arrays([as_text(part[place]) for part in parts])
 
 
 def _split_head(grid: Grid, options: ReadOptions) -> tuple[list[Row], Row | None, list[Row]]:

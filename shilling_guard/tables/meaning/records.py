@@ -2,14 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from shilling_guard.core.arrays import Floats, Ints
+from shilling_guard.core.arrays import Bools, Floats, Ints
 from shilling_guard.tables.table import Origin
 
 _IDS_AT_ONCE = 1_000_000
@@ -27,11 +27,18 @@ class Coded(NamedTuple):
     def only(self, rows: Ints | slice) -> "Coded":
         """These rows, without the ids that they do not use."""
         codes = self.codes[rows]
-        used = np.zeros(len(self.ids), dtype=bool)
+        used = np.zeros(len(self.ids) + 1, dtype=bool)
         used[codes] = True
-        if used.all():
-            return Coded(codes, self.ids)
-        return Coded((np.cumsum(used, dtype=np.int32) - np.int32(1))[codes], self.ids[used])
+        return Coded(codes, self.ids) if used[:-1].all() else Coded(codes, self.ids).without(~used[:-1])
+
+    def without_blanks(self) -> "Coded":
+        """Sorted texts begin with the empty one."""
+        return self.without(np.arange(len(self.ids)) == 0) if self.ids[0] == "" else self
+
+    def without(self, gone: Bools) -> "Coded":
+        """The rows of these ids get the code -1."""
+        place = np.where(gone, -1, np.cumsum(~gone) - 1)
+        return Coded(np.r_[place, -1].astype(np.int32)[self.codes], self.ids[~gone])
 
 
 class IdCoder:
@@ -66,11 +73,25 @@ class IdCoder:
         self._known, self._waiting = coded.dictionary, []
 
 
+@dataclass(frozen=True)
+class Roles:
+    places: dict[str, int] = field(default_factory=dict)  # of the user, item, rating and timestamp there are
+    event: int | None = None  # the column that says which rows of an event log are ratings
+    is_log: bool = False  # whether the rows are several kinds of event
+    display_names: bool = False  # whether several people may share a value of the user column
+    guessed: bool = False  # whether the names leave the ids in doubt
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def used(self) -> list[int]:
+        return [*self.places.values(), *([] if self.event is None else [self.event])]
+
+
 @dataclass
 class Records:
     """All arrays have one entry for each row of `origin.frame()`."""
 
-    user: Coded
+    user: Coded  # -1 where it is missing, as for the item
     item: Coded
     rating: Floats | None  # NaN where unrated.
     time: Floats | None
@@ -79,6 +100,8 @@ class Records:
     source: str
     layout: str
     columns: dict[str, str]
+    roles: Roles = field(default_factory=Roles)
+    among: tuple[Any, ...] = ()  # for a part of a table: the last arguments of `separate_guests`
     is_file: bool = False
     zero_is_unrated: bool = False
     skipped: dict[str, int] = field(default_factory=dict)

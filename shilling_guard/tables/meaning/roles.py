@@ -1,79 +1,44 @@
-"""Which column is which: by the caller's word, then by name, then by place and content."""
+"""Which column is which: by the caller's word, then by names that the cells bear out, then by place."""
 
 import re
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NoReturn
+
+import pyarrow as pa
 
 from shilling_guard.core.errors import InputError
+from shilling_guard.tables.meaning import id_columns, value_columns
+from shilling_guard.tables.meaning.event_types import RATING_EVENT
+from shilling_guard.tables.meaning.id_columns import could_be_id, rank
+from shilling_guard.tables.meaning.records import Roles
+from shilling_guard.tables.meaning.sample import Column
 from shilling_guard.tables.meaning.times import is_time
-from shilling_guard.tables.messages import listed, shown
-from shilling_guard.tables.names import hinted_role, named_roles, stated_roles
-from shilling_guard.tables.numbers import MISSING, is_number
+from shilling_guard.tables.messages import listed, printable, shown
+from shilling_guard.tables.names import is_key, meaning_of, stated_roles
+from shilling_guard.tables.numbers import is_number
 from shilling_guard.tables.options import ROLES, Columns
 
-_AMAZON_USER = re.compile(r"A[0-9A-Z]{8,27}")
-_AMAZON_ITEM = re.compile(r"B[0-9A-Z]{9}|\d{9}[\dX]")
 _INDEX_NAME = re.compile(r"(unnamed: \d+|index|rownames?|row|#|__index_level_\d+__)?", re.IGNORECASE)
+_NARROW = 5  # columns; in a wider table with a header, the first two need not be the ids
+_MOST_UNNAMED = 100  # columns that are looked into although their names say nothing
 
-Sample = Sequence[Sequence[str]]  # The first values of each column, as text.
+
+def telling_places(names: Sequence[Any], columns: Columns | None, *, source: str) -> list[int]:
+    """The columns whose cells `find_roles` may ask for."""
+    stated = set(stated_roles(names, columns, source=source).values())
+    return [at for at, name in enumerate(names) if at < _MOST_UNNAMED or at in stated or meaning_of(name)]
 
 
 def find_roles(
-    names: Sequence[Any], sample: Sample, columns: Columns | None, *, named: bool, source: str, option: str
-) -> tuple[dict[str, int], list[str]]:
-    """Each role's column, and a warning for each guess that could be wrong."""
-    stated = stated_roles(names, columns, source=source)
-    roles, warnings = named_roles(names, stated, source=source, option=option)
-    free = [
-        place
-        for place, name in enumerate(names)
-        if place not in roles.values()
-        and any(sample[place])
-        and not (named and _INDEX_NAME.fullmatch(str(name)))
-    ]
-    by_place = "user" not in roles or "item" not in roles
-    if by_place:
-        if not named and any(sample[-1]) and sum(not _mostly(is_time, sample[at]) for at in free) < 3:
-            free = list(range(len(names)))  # An empty first column is then a fault, and no margin.
-        if (
-            not named
-            and len(free) > 3
-            and is_counter(sample[free[0]])
-            and not _mostly(is_time, sample[free[3]])
-        ):
-            free.pop(0)
-        ids = _ids_by_place(roles, free, names, sample)
-        if ids is None:
-            missing = "user" if "user" not in roles else "item"
-            have = f"Its columns are {listed(names)}" if named else "It has one column"
-            raise InputError(
-                f"{source}: cannot tell which column holds the {missing}. {have}. "
-                + (f"Name the columns with {option}." if len(names) > 1 else "Check --separator.")
-            )
-        roles |= ids
-        free = [place for place in free if place not in ids.values()]
-    guessed = _values_by_content(
-        [role for role in ROLES[2:] if role not in roles and role not in stated], free, sample, by_place
-    )
-    roles = {role: (roles | guessed)[role] for role in ROLES if role in roles | guessed}
-    if by_place and not _is_amazon(sample[roles["user"]], sample[roles["item"]]):
-        warnings.append(_order_warning(names, roles, named=named, source=source, option=option))
-    elif named and "rating" in guessed:
-        warnings.append(
-            f"{source}: the column {shown(names[roles['rating']])} was taken as the rating. "
-            f"If that is wrong, name the column with {option}."
-        )
-    elif "rating" not in roles and "rating" not in stated and free:
-        warnings.append(
-            f"{source}: no column is named like a rating, so each row counts as a like. "
-            f"If one of {listed(names[place] for place in free)} holds ratings, name it with {option}."
-        )
-    if "timestamp" in roles and "timestamp" not in stated and not _holds_times(sample[roles["timestamp"]]):
-        warnings.append(
-            f"{source}: the column {shown(names[roles.pop('timestamp')])} holds no readable dates, so "
-            f"times are not used. To use it, name it with {option} and give its time format."
-        )
-    return roles, warnings
+    names: Sequence[Any],
+    read: Callable[[int], pa.Array],
+    columns: Columns | None,
+    *,
+    named: bool,
+    source: str,
+) -> Roles:
+    """`read` gives a column's first rows. A guess that could be wrong is warned of, and a toss-up refused."""
+    return _Search(names, read, columns, named, source).roles()
 
 
 def is_counter(values: Sequence[str]) -> bool:
@@ -82,63 +47,235 @@ def is_counter(values: Sequence[str]) -> bool:
     return len(values) > 3 and list(values) == [str(start + row) for row in range(len(values))]
 
 
-def _ids_by_place(
-    roles: dict[str, int], free: list[int], names: Sequence[Any], sample: Sample
-) -> dict[str, int] | None:
-    """The ids are the first two columns, unless a name says that they cannot be."""
-    missing = [role for role in ROLES[:2] if role not in roles]
-    first_two = sorted([*free, *roles.values()])[:2]
-    open_places = [place for place in first_two if place in free]
-    if len(first_two) < 2 or len(open_places) != len(missing):
-        return None
-    if len(missing) == 2:
-        first, second = open_places
-        hinted = hinted_role(names[first]) == "item" or hinted_role(names[second]) == "user"
-        if hinted or _is_amazon(sample[second], sample[first]):
-            open_places.reverse()
-    return dict(zip(missing, open_places, strict=True))
+class _Search:
+    def __init__(
+        self,
+        names: Sequence[Any],
+        read: Callable[[int], pa.Array],
+        columns: Columns | None,
+        named: bool,
+        source: str,
+    ) -> None:
+        self.names, self.named, self.source = names, named, source
+        self.columns = {
+            at: Column(at, names[at], read) for at in telling_places(names, columns, source=source)
+        }
+        self.stated = stated_roles(names, columns, source=source)
+        self.found = {role: self.columns[at] for role, at in self.stated.items() if at is not None}
+        self.warnings: list[str] = []
+
+    @property
+    def free(self) -> list[Column]:
+        return [
+            column
+            for column in self.columns.values()
+            if column not in self.found.values()
+            and not (self.named and _INDEX_NAME.fullmatch(str(column.name)))
+        ]
+
+    def roles(self) -> Roles:
+        for role, other in (("item", "user"), ("user", "item")):
+            if role not in self.stated:
+                self._choose(role, id_columns.named_ids(role, self.free, self.found.get(other)))
+        by_place = not {"user", "item"} <= set(self.found) and self._place_ids()
+        ids = [self.found["user"], self.found["item"]]
+        if "item" not in self.stated and (keys := id_columns.keys_against(ids[1], self.free)):
+            self._undecided("item", [*keys, ids[1]])
+        if "timestamp" not in self.stated:
+            self._find_time(ids, by_place)
+        event = value_columns.event_column(self.free, named=self.named)
+        if "rating" not in self.stated:
+            self._find_rating(ids, event, by_place)
+        places = {role: self.found[role].place for role in ROLES if role in self.found}
+        if by_place and not id_columns.are_amazons(*ids):
+            self.warnings.append(self._order_warning(places))
+        guessed = any(role not in self.stated and rank(self.found[role]).weak for role in ROLES[:2])
+        shared = id_columns.is_display_name(ids[0])
+        mixed = event is not None and "rating" in places and any(map(RATING_EVENT.fullmatch, event.levels))
+        several = event is not None and len(event.levels) > 1
+        return Roles(
+            places, event.place if event and mixed else None, several, shared, guessed, self.warnings
+        )
+
+    def _choose(self, role: str, found: list[Column]) -> None:
+        """The first, unless another that says something else is as likely."""
+        if not found:
+            return
+        best, *others = found
+        name = rank(best)
+        peers = [other for other in others if rank(other)[:3] == name[:3] and other.words != ["asin"]]
+        for twin in (other for other in peers if rank(other) == name and not name.compound):
+            raise InputError(
+                f"{self.source}: columns {best.place + 1} and {twin.place + 1} are both named like "
+                f"{shown(best.name)}. Give the number of one, as in --columns {role}={best.place + 1}."
+            )
+        same = Column.follows if name.compound else Column.describes
+        rivals = [other for other in peers if not (same(best, other) and same(other, best))]
+        if role != "rating" and id_columns.is_firm(best):
+            rivals = list(filter(id_columns.is_firm, rivals))
+        if rivals and name.compound:
+            self._undecided(role, [best, *rivals])
+        if rivals or (name.weak and (role != "rating" or best.words == ["label"]) and not best.holds_emails):
+            self._warn_of(role, best, rivals)
+        self.found[role] = best
+
+    def _place_ids(self) -> bool:
+        """The ids that no name gives. Returns whether the table is laid out as user, item and the rest."""
+        missing = [role for role in ROLES[:2] if role not in self.found]
+        free = [column for column in self.free if any(column.texts[:200].to_pylist())]
+        if not self.named:
+            if self.columns[max(self.columns)].head and sum(not column.holds_times for column in free) < 3:
+                free = self.free  # An empty first column is then a fault, and no margin.
+            if len(free) > 3 and _numbers_the_rows(*free[:4]):
+                del self.columns[free.pop(0).place]
+        fit = free
+        if self.named and len(free) + len(self.found) > 3:
+            fit = [column for column in free if could_be_id(column) and not column.meaning]
+            keys = [column for column in fit if is_key(column.name)]
+            free = [column for column in free if not column.is_unique]
+            if len(self.names) > _NARROW or len(keys) >= len(missing):
+                return self._keyed_ids(missing, keys)
+        first_two = sorted([*free, *self.found.values()], key=lambda column: column.place)[:2]
+        open_columns = [column for column in first_two if column in fit and rank(column).weak]
+        if len(first_two) < 2 or len(open_columns) != len(missing):
+            self._lacks(missing[0])
+        chosen = id_columns.in_role_order(*open_columns) if len(missing) == 2 else open_columns
+        self.found |= zip(missing, chosen, strict=True)
+        return True
+
+    def _keyed_ids(self, missing: list[str], keys: list[Column]) -> bool:
+        if len(keys) < len(missing):
+            self._lacks(missing[0])
+        if len(keys) > len(missing):
+            self._undecided(missing[0], keys)
+        for role, column in zip(missing, id_columns.in_role_order(*keys) if keys[1:] else keys, strict=True):
+            self.found[role] = column
+            self._warn_of(role, column, [])
+        return False
+
+    def _find_time(self, ids: list[Column], by_place: bool) -> None:
+        found = value_columns.named_times(self.free, ids)
+        found += [column for column in self.free if by_place and column.holds_times]
+        found = found or value_columns.lone_dates(self.free, ids)
+        if found and found[0].head and not any(is_number(text) or is_time(text) for text in found[0].head):
+            self.warnings.append(
+                f"{self.source}: the column {shown(found[0].name)} holds no readable dates, so times are not "
+                "used. To use it, name it with --columns and give --time-format."
+            )
+        elif found:
+            self.found["timestamp"] = found[0]
+
+    def _find_rating(self, ids: list[Column], event: Column | None, by_place: bool) -> None:
+        free = [column for column in self.free if column is not event]
+        found = value_columns.named_ratings(free)
+        if event is not None and not any(map(RATING_EVENT.fullmatch, event.levels)):
+            # The value of a click or a purchase is a price or a length.
+            self._choose("rating", [column for column in found if not rank(column).weak])
+            return
+        facts = [column for column in found if any(map(column.describes, ids))]
+        found = [column for column in found if column not in facts]
+        found = [column for column in found if not column.is_constant] or found
+        if found and not rank(found[0]).weak:
+            self._choose("rating", found)
+            return
+        free = [column for column in free if column.head and not column.meaning]
+        if (by_place or not self.named) and not found and not facts:
+            # If the column after the ids holds no numbers and no other does, its first value gets the blame.
+            others = [column for column in free if not column.holds_times]
+            others = [column for column in others if value_columns.may_be_rating(column)]
+            if guess := [column for column in others if column.holds_numbers] or others * by_place:
+                self.found["rating"] = guess[0]
+            return
+        own = [column for column in free if not any(map(column.describes, ids))]
+        unnamed = value_columns.unnamed_ratings(own)
+        if len(unnamed) == 1 and found and found[0].words == ["label"]:
+            found = []
+        if len(unnamed) + bool(found) > 1 and not (found and value_columns.holds_stars(found[0])):
+            self._undecided("rating", found[:1] + unnamed)
+        if found:
+            self._choose("rating", found)
+        elif guess := unnamed or ([] if facts else value_columns.count_columns(own)):
+            self.found["rating"] = guess[0]
+            self._warn_of("rating", guess[0], guess[1:])
+        elif facts and not rank(facts[0]).weak:
+            self._take_fact(facts[0], ids[1], bare=len(self.free) == 1)
+        elif guess := [column for column in value_columns.lone_number(free) if column in own]:
+            self.found["rating"] = guess[0]
+            self._warn_of("rating", guess[0], [])
+        else:
+            self._take_no_rating(ids, facts + free)
+
+    def _take_fact(self, column: Column, item: Column, *, bare: bool) -> None:
+        """The only column named like a rating is the same for each item, or for each user."""
+        if column.describes(item):
+            doubt = f"{self.source}: the column {shown(column.name)} is the same on all of an item's rows"
+            if not bare:
+                raise InputError(
+                    f"{doubt}, like an average, and no other holds ratings. Give --columns "
+                    f"rating={_reference(column)} to use it, or --columns rating=none to count rows as likes."
+                )
+            self.warnings.append(f"{doubt}. If it is an average, give --columns rating=none.")
+        self.found["rating"] = column
+
+    def _take_no_rating(self, ids: list[Column], others: list[Column]) -> None:
+        once = all(len(column.levels) == len(column.codes) for column in ids)
+        if once and others and "user" not in self.stated and rank(ids[0]).weak and rank(ids[0]).label:
+            raise InputError(
+                f"{self.source} has no ratings: it looks like a list of items, each on one row. Export the "
+                "reviews instead, or name the user and the item with --columns."
+            )
+        if others:
+            self.warnings.append(
+                f"{self.source}: no column is named like a rating, so each row counts as a like. "
+                f"If one of {listed(column.name for column in others)} holds ratings, name it with --columns."
+            )
+
+    def _warn_of(self, role: str, column: Column, rivals: list[Column]) -> None:
+        doubt = f", not {listed(rival.name for rival in rivals)}" if rivals else ""
+        self.warnings.append(
+            f"{self.source}: the column {shown(column.name)} was taken as the {role}{doubt}. "
+            "If that is wrong, name the column with --columns."
+        )
+
+    def _undecided(self, role: str, candidates: list[Column]) -> NoReturn:
+        flags = " or ".join(f"--columns {role}={_reference(column)}" for column in candidates[:4])
+        raise InputError(
+            f"{self.source}: the {role} may be any of {listed(column.name for column in candidates)}. "
+            f"Settle it with {flags}."
+        )
+
+    def _lacks(self, role: str) -> NoReturn:
+        have = f"Its columns are {listed(self.names)}" if self.named else "It has one column"
+        remedy = f"Export it with the {role}'s id, or name the columns with --columns."
+        raise InputError(
+            f"{self.source}: cannot tell which column holds the {role}. {have}. "
+            + (remedy if len(self.names) > 1 else "Check --separator.")
+        )
+
+    def _order_warning(self, places: dict[str, int]) -> str:
+        role_at = {place: role for role, place in places.items()}
+        order = [role_at.get(place, "-") for place in range(max(role_at) + 1)]
+        swapped = [{"user": "item", "item": "user"}.get(role, role) for role in order]
+        cause = (
+            f"the names {listed(self.names)} do not say which is which"
+            if self.named
+            else "there is no header"
+        )
+        return (
+            f"{self.source}: {cause}, so the columns were read as {','.join(order)}. "
+            f"If that is wrong, give their order, as in --columns {','.join(swapped)}."
+        )
 
 
-def _values_by_content(wanted: list[str], free: list[int], sample: Sample, by_place: bool) -> dict[str, int]:
-    times = [place for place in free if _mostly(is_time, sample[place])]
-    others = [place for place in free if place not in times]
-    numeric = [place for place in others if _mostly(is_number, sample[place])]
-    if by_place:
-        # If the column after the ids holds no numbers and no other does, its first value gets the blame.
-        found = {"rating": numeric[:1] or others[:1], "timestamp": times[:1]}
-    else:
-        few = len(numeric) == 1 and all(_is_small(text) for text in sample[numeric[0]])
-        found = {"rating": numeric if few and len(others) == 1 else [], "timestamp": []}
-    return {role: found[role][0] for role in wanted if found[role]}
+def _numbers_the_rows(first: Column, second: Column, third: Column, fourth: Column) -> bool:
+    """Whether a table with no header begins with an id of the row, and has its rating in fourth place."""
+    if is_counter(first.head):
+        return not fourth.holds_times
+    is_rating = value_columns.holds_small_numbers(third) and len(third.levels) <= value_columns.MOST_GRADES
+    return first.is_unique and not is_rating and could_be_id(second) and value_columns.holds_stars(fourth)
 
 
-def _order_warning(
-    names: Sequence[Any], roles: dict[str, int], *, named: bool, source: str, option: str
-) -> str:
-    role_at = {place: role for role, place in roles.items()}
-    order = [role_at.get(place, "-") for place in range(max(role_at) + 1)]
-    swapped = [{"user": "item", "item": "user"}.get(role, role) for role in order]
-    cause = f"the names {listed(names)} do not say which is which" if named else "there is no header"
-    given = f"{option} {','.join(swapped)}" if option.startswith("-") else f"{option}{swapped}"
-    return (
-        f"{source}: {cause}, so the columns were read as {','.join(order)}. "
-        f"If that is wrong, give their order, as in {given}."
-    )
-
-
-def _is_amazon(users: Sequence[str], items: Sequence[str]) -> bool:
-    return _mostly(_AMAZON_USER.fullmatch, users) and _mostly(_AMAZON_ITEM.fullmatch, items)
-
-
-def _is_small(text: str) -> bool:
-    return not is_number(text) or abs(float(text.replace(",", "."))) <= 100
-
-
-def _holds_times(values: Sequence[str]) -> bool:
-    filled = [text for text in values if text.lower() not in MISSING]
-    return not filled or any(is_number(text) or is_time(text) for text in filled)
-
-
-def _mostly(test: Callable[[str], object], values: Sequence[str]) -> bool:
-    filled = [text for text in values if text.lower() not in MISSING]
-    return bool(filled) and 2 * sum(bool(test(text)) for text in filled) >= len(filled)
+def _reference(column: Column) -> str:
+    """What to give for it in --columns: its name if a shell passes that as it is, or else its number."""
+    name = printable(str(column.name))
+    return name if re.fullmatch(r"[^\W\d][\w.]*(?<!\.)", name) and name != "none" else str(column.place + 1)

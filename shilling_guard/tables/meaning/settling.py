@@ -1,25 +1,29 @@
-"""From an input's rows to its ratings: set aside the unrated, merge repeats and find the scale."""
+"""From an input's rows to its ratings: set aside the unrated, tell guests and repeats, and find the scale."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from shilling_guard.core.arrays import Bools, Floats, Ints
 from shilling_guard.core.errors import InputError
-from shilling_guard.tables.meaning.kind import are_counts, with_kind
+from shilling_guard.tables.meaning.guests import Guests, separate_guests
+from shilling_guard.tables.meaning.kind import are_counts, kind_of, with_kind
 from shilling_guard.tables.meaning.layout import no_ratings
-from shilling_guard.tables.meaning.records import Coded, Records
+from shilling_guard.tables.meaning.records import Coded, Records, Roles
+from shilling_guard.tables.meaning.repeats import Merging, check_merging, count_merging, find_repeats
 from shilling_guard.tables.meaning.unrated import far_marker, near_marker, stray_extreme
-from shilling_guard.tables.messages import counted
+from shilling_guard.tables.messages import counted, listed
 from shilling_guard.tables.options import ReadOptions
 from shilling_guard.tables.scale import Scale, find_scale
 from shilling_guard.tables.table import Origin, Reading
 
+_FEW = 20  # ratings, which may all be the same by chance
+
 
 @dataclass
 class Settled:
-    """One rating for each pair, in the input's order."""
+    """One rating for each pair, in the input's order. `RatingTable` explains the rest."""
 
     user: Coded
     item: Coded
@@ -31,64 +35,119 @@ class Settled:
     reading: Reading
     origin: Origin
     unrated: pd.DataFrame
-    merged: pd.DataFrame
+    repeated: pd.DataFrame
+    guests: pd.Series
+    is_log: bool
+    merging: Merging
 
 
-def settle(records: Records, options: ReadOptions) -> Settled:
+def settle(records: Records, options: ReadOptions, counts: bool | None = None) -> Settled:
+    """`counts` says whether the values are, for a part of a table that cannot tell by itself."""
     has_ratings = records.rating is not None
-    rating = np.ones(len(records.user.codes)) if records.rating is None else records.rating
-    warnings = list(records.warnings)
-    kept = ~np.isnan(rating)
+    written = np.ones(len(records.user.codes)) if records.rating is None else records.rating
+    warnings, name = list(records.warnings), records.columns.get("rating", "")
+    has_item = records.item.codes >= 0
+    kept = ~np.isnan(written) & has_item
+    tally = pd.Series(written[kept], copy=False).value_counts(sort=False).sort_index()
     if has_ratings:
-        tally = pd.Series(rating, copy=False).value_counts(sort=False).sort_index()
-        kept &= ~np.isin(rating, _markers(records, rating, tally, options, warnings))
-        _check_scale(records, rating, kept, options.known_scale())
+        kept &= ~np.isin(written, _markers(records, written, tally, options, warnings))
+        _check_scale(records, written, kept, options.known_scale())
     if not kept.any():
         raise no_ratings(records.source)
+    scale = find_scale(
+        written[kept] if not kept.all() else written, options.known_scale() if has_ratings else None
+    )
+    scale = with_kind(scale, tally, name, options) if has_ratings else scale
+    scale = scale if counts is None else replace(scale, counts=counts)
+    kind = kind_of(scale, has_ratings)
+    if has_ratings and kind == "events" and records.is_file and (scale.low == 1 or kept.sum() > _FEW):
+        warnings.append(
+            f"{records.source}: every rating is {scale.low:g}, so the values carry no information. "
+            "Each row counts as a like."
+        )
+    guests = _guests(records, warnings)
 
-    unrated = np.flatnonzero(~kept)
-    merged = _superseded(records, kept)
-    kept[merged] = False
+    unrated, repeats = np.flatnonzero(~kept), find_repeats(guests.user, records.item, records.time, kept)
+    merging = count_merging(records, written, repeats)
+    way = options.repeats or default_repeats(kind, records.roles)
+    if way == "latest" and options.repeats is None:
+        check_merging(records.source, records.columns, records.roles, merging, int(kept.sum()))
+    kept[repeats.rows] = False
+    rating = written
+    if len(repeats.rows) and (way == "sum" or (way == "keep" and scale.counts)):
+        rating = written + np.bincount(repeats.latest, written[repeats.rows], len(written))
+        if has_ratings and not isinstance(options.scale, Scale):  # A guard's scale stays as it was fitted.
+            scale = replace(find_scale(rating[kept]), counts=bool(rating[kept].min() >= 0))
+    elif len(repeats.rows) and has_ratings:
+        own = find_scale(rating[kept], options.known_scale())
+        scale = replace(own, counts=scale.counts, doubtful=scale.doubtful)
     rows = None if kept.all() else np.flatnonzero(kept).astype(np.int32)
     chosen = slice(None) if rows is None else rows
-    user, item, values = records.user.only(chosen), records.item.only(chosen), rating[chosen]
+    user, item = guests.user.only(chosen), records.item.only(chosen)
     time = None if records.time is None else records.time[chosen]
-    scale = find_scale(values, options.known_scale() if has_ratings else None)
-    if has_ratings:
-        scale = with_kind(scale, tally, records.columns.get("rating", ""), options)
 
-    skipped = {
-        cause: count for cause, count in (records.skipped | {"unrated": len(unrated)}).items() if count
-    }
+    n_guests = int(user.ids.isin(guests.written.index).sum()) if len(guests.written) else 0
+    skipped = records.skipped | {"unrated": int(has_item[unrated].sum()), "itemless": int((~has_item).sum())}
     reading = Reading(
         records.source,
         records.layout,
         records.columns,
         scale if has_ratings else None,
-        len(values),
-        len(user.ids),
+        len(user.codes) + len(repeats.rows) * (way == "keep"),
+        len(user.ids) - n_guests,
         len(item.ids),
-        len(merged),
-        skipped,
+        len(repeats.rows) * (way != "keep"),
+        {cause: count for cause, count in skipped.items() if count},
         tuple(warnings),
+        kind_of(scale, has_ratings),
+        n_guests,
+        way,
     )
+    in_pairs = np.r_[repeats.rows, np.unique(repeats.latest)]
+    repeated = pd.DataFrame(
+        {
+            "latest": np.r_[repeats.latest, in_pairs[len(repeats.rows) :]],
+            "rating": written[in_pairs],
+            "time": np.nan if records.time is None else records.time[in_pairs],
+        },
+        index=in_pairs,
+    )
+    items = records.item.ids.to_numpy(object) if len(unrated) else np.zeros(0, object)
     return Settled(
         user,
         item,
-        values,
+        rating[chosen],
         None if time is None or np.isnan(time).all() else time,
         rows,
         scale,
         has_ratings,
         reading,
         records.origin,
-        _pairs(records, unrated),
-        _pairs(records, merged).assign(rating=rating[merged] if has_ratings else np.nan),
+        pd.DataFrame(
+            {"user": guests.user.values(unrated), "item": np.r_[items, [None]][records.item.codes[unrated]]},
+            index=unrated,
+        ),
+        repeated.sort_index(),
+        guests.written,
+        records.roles.is_log,
+        merging,
     )
 
 
-def _pairs(records: Records, rows: Ints) -> pd.DataFrame:
-    return pd.DataFrame({"user": records.user.values(rows), "item": records.item.values(rows)}, index=rows)
+def default_repeats(kind: str, roles: Roles) -> str:
+    """A row gives way to a later one only if the same account plainly rated the item again."""
+    rated_again = kind in ("ratings", "thumbs") and not roles.display_names
+    return "latest" if rated_again and not roles.is_log else "keep"
+
+
+def _guests(records: Records, warnings: list[str]) -> Guests:
+    guests = separate_guests(records.user, records.item, *records.among)
+    if guests.doubted:
+        warnings.append(
+            f"{records.source}: the rows of {listed(guests.doubted)} look like many people's, so they count "
+            "as guests'. If they are one account's, give it another id."
+        )
+    return guests
 
 
 def _markers(
@@ -113,15 +172,14 @@ def _markers(
                 f"{place(far)} was read as 'not rated' ({times}). If it is a rating, give --unrated none."
             )
             return [far]
-        yes, no = ("--unrated ", "--unrated none") if records.is_file else ("unrated=", "unrated=[]")
         warnings.append(
             f"{place(doubt)} was read as a rating ({times}), but may mean 'not rated'. "
-            f"Settle it with {yes}{doubt:g} or {no}."
+            f"Settle it with --unrated {doubt:g} or --unrated none."
         )
     elif scale is None and (stray := stray_extreme(levels, counts)) is not None:
         warnings.append(
             f"{place(stray)} lies far from the rest and stretches the scale. If it is a slip, correct it; "
-            f"if not, state the scale with {'--scale' if records.is_file else 'scale='}."
+            "if not, state the scale with --scale."
         )
     return stated or []
 
@@ -131,30 +189,8 @@ def _check_scale(records: Records, rating: Floats, kept: Bools, scale: Scale | N
         return
     slack = 1e-6 * (scale.high - scale.low)
     for row in np.flatnonzero(kept & ((rating < scale.low - slack) | (rating > scale.high + slack)))[:1]:
-        option = "--unrated " if records.is_file else "unrated="
         raise InputError(
             f"{records.where(int(row))}: the rating {rating[row]:g} is outside the scale of {scale.low:g} to "
             f"{scale.high:g}. Correct it, widen the scale, "
-            f"or give {option}{rating[row]:g} if it means 'not rated'."
+            f"or give --unrated {rating[row]:g} if it means 'not rated'."
         )
-
-
-def _superseded(records: Records, kept: Bools) -> Ints:
-    """The rows for whose pair there is a later rating: later in time, or else further down."""
-
-    def pairs() -> Ints:
-        keys = records.user.codes.astype(np.int64)
-        keys *= len(records.item.ids)
-        keys += records.item.codes
-        return keys
-
-    keys = pairs() if kept.all() else pairs()[kept]
-    keys.sort()
-    repeated = keys[1:][keys[1:] == keys[:-1]]
-    if not len(repeated):
-        return np.zeros(0, dtype=np.int64)
-    keys = pairs()
-    rows = np.flatnonzero(pd.Series(keys, copy=False).isin(repeated).to_numpy() & kept)
-    times = np.zeros(len(rows)) if records.time is None else np.nan_to_num(records.time[rows], nan=-np.inf)
-    rows = rows[np.lexsort((times, keys[rows]))]
-    return np.sort(rows[:-1][keys[rows[:-1]] == keys[rows[1:]]])

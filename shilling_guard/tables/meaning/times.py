@@ -14,6 +14,7 @@ import pyarrow.compute as pc
 from shilling_guard.core.arrays import Floats
 from shilling_guard.core.errors import InputError
 from shilling_guard.tables.cells import as_text
+from shilling_guard.tables.meaning.zones import OFFSETS, with_offsets
 from shilling_guard.tables.messages import shown
 from shilling_guard.tables.numbers import MISSING, is_number, is_numeric
 from shilling_guard.tables.options import DATE_ORDERS, TIME_UNITS
@@ -22,6 +23,9 @@ _YEAR_LAST = (
     r"^(?P<first>\d{1,2})[./ -]+(?P<second>\d{1,2})[.,/ -]+(?P<year>\d{4}|\d{2})\b[ ,]*(?P<clock>.*)$"
 )
 _DATE = re.compile(r"\d{4}\D+\d|\d{1,2}([./-])\w{1,3}\1\d{2}|\d\D+\d{4}|\d{8}T")
+_CODE = re.compile(
+    r"[A-Z][0-9A-Z]{7,}|[0-9a-f]{12,}|[0-9a-fA-F-]{36}"
+)  # An id may have digits as a date has.
 _GROUPED = r"^\d{1,3}(?:[,.' \xa0]\d{3}){2,}$"  # A count with its thousands set apart.
 _EXCEL_EPOCH = 25569  # 1970 in Excel's count of days.
 _CLOCK = (
@@ -35,19 +39,22 @@ def is_time(text: str) -> bool:
     """Whether this is a date, or a number too large for a rating."""
     if is_number(text):
         return float(text.replace(",", ".")) >= 1e7
-    return bool(_DATE.search(text[:40]) or re.fullmatch(_GROUPED, text))
+    if _CODE.fullmatch(text):
+        return False
+    return bool(_DATE.search(text[:40]) or re.fullmatch(_GROUPED, text) or text.startswith("/Date("))
 
 
 class TimeParser:
     """Takes one column after another. The unit and the date order are settled over all of them."""
 
-    def __init__(self, time_format: str | None, *, option: str) -> None:
-        self._format, self._option = time_format, option
+    def __init__(self, time_format: str | None) -> None:
+        self._format = time_format
         self._parts: list[Floats] = []
         self._is_count: list[np.ndarray | bool] = []
         self._month_first: dict[int, Floats] = {}  # For the parts in which the date order matters.
         self._ruled_out: dict[str, str] = {}
         self._example: tuple[str, str] | None = None
+        self._zone_doubted = False
         self.warnings: list[str] = []
 
     def add(self, column: pa.Array, where: Callable[[int], str]) -> None:
@@ -93,7 +100,7 @@ class TimeParser:
             return False
         self.warnings.append(
             f"Times such as {low:g} were read as Excel's count of days. "
-            f"Settle it with {self._option}: excel, or s for seconds."
+            f"Settle it with --time-format: excel, or s for seconds."
         )
         return True
 
@@ -107,6 +114,7 @@ class TimeParser:
             times = _by_level(column, lambda texts: _parse_dates(texts, pattern))
             self._refuse(present & np.isnan(times), column, where)
             return self._keep(times, counts=False)
+        column = self._with_offsets(column, where)
         grouped = pc.match_substring_regex(column, _GROUPED)
         if pc.any(grouped).as_py():
             column = pc.if_else(grouped, pc.replace_substring_regex(column, r"\D", ""), column)
@@ -126,6 +134,16 @@ class TimeParser:
         readable = by_order[self._format] if self._format in by_order else np.fmax(*by_order.values())
         self._refuse(present & ~np.isfinite(readable), column, where)
         return self._keep(by_order["day-first"], counts=counts.is_valid().to_numpy(zero_copy_only=False))
+
+    def _with_offsets(self, column: pa.Array, where: Callable[[int], str]) -> pa.Array:
+        column, doubtful = with_offsets(column)
+        if doubtful is not None and not self._zone_doubted:
+            self._zone_doubted = True
+            self.warnings.append(
+                f"{where(doubtful[0])}: {doubtful[1]} names several time zones, and was read as "
+                f"UTC{OFFSETS[doubtful[1]]}. If that is wrong, write its offset in its place."
+            )
+        return column
 
     def _weigh_orders(
         self, by_order: dict[str, Floats], column: pa.Array, where: Callable[[int], str]
@@ -150,7 +168,7 @@ class TimeParser:
         order, other = DATE_ORDERS if re.match(r"\d+[.-]", text) else DATE_ORDERS[::-1]
         self.warnings.append(
             f"{place}: dates such as {shown(text)} were read {order}, but may be {other}. "
-            f"Settle it with {self._option}: {order} or {other}."
+            f"Settle it with --time-format: {order} or {other}."
         )
         return order
 
@@ -158,7 +176,7 @@ class TimeParser:
         for row in np.flatnonzero(bad)[:1]:
             raise InputError(
                 f"{where(row)}: the time {shown(column[row].as_py())} cannot be read. Correct it, leave it "
-                f"empty, or give its form with {self._option}, such as '%d.%m.%Y %H:%M'."
+                f"empty, or give its form with --time-format, such as '%d.%m.%Y %H:%M'."
             )
 
 

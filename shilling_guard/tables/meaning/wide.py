@@ -11,7 +11,7 @@ from shilling_guard.core.errors import InputError
 from shilling_guard.tables import limits
 from shilling_guard.tables.cells import as_text
 from shilling_guard.tables.formats.grid import Block, Grid, as_bools
-from shilling_guard.tables.formats.source import Source
+from shilling_guard.tables.formats.source import Folder, Source
 from shilling_guard.tables.meaning.body import Body
 from shilling_guard.tables.meaning.file_origin import FileOrigin
 from shilling_guard.tables.meaning.layout import Layout, no_ratings
@@ -21,7 +21,7 @@ from shilling_guard.tables.numbers import NumberStyle, RatingParser
 from shilling_guard.tables.options import ReadOptions
 
 
-def read_wide(source: Source, grid: Grid, layout: Layout, options: ReadOptions) -> Records:
+def read_wide(source: Source | Folder, grid: Grid, layout: Layout, options: ReadOptions) -> Records:
     wide = layout.wide
     assert wide is not None
     if grid.n_lines * layout.width > limits.WIDE_CELLS:

@@ -1,12 +1,11 @@
 """The one way to write files: under a temporary name, renamed when whole."""
 
 import os
-import secrets
 import shutil
 import signal
 import threading
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TypeAlias
 
@@ -14,6 +13,7 @@ import pandas as pd
 
 from shilling_guard.core.errors import InputError
 from shilling_guard.tables.cells import defused, delimited_lines, from_pandas, joined, text_array
+from shilling_guard.tables.writing.drafts import new_draft
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
@@ -26,6 +26,7 @@ class Outputs:
     def __init__(self, inputs: Iterable[PathLike]) -> None:
         self._inputs = list(inputs)
         self._drafts: dict[Path, Path] = {}
+        self._held = ExitStack()
         self.latest: PathLike = "the output"
 
     def draft(self, target: PathLike) -> Path:
@@ -36,9 +37,7 @@ class Outputs:
         if final in self._drafts:
             raise InputError(f"{target} is named for two outputs. Give each its own name.")
         final.parent.mkdir(parents=True, exist_ok=True)
-        draft = final.with_name(f".draft-{secrets.token_hex(6)}{final.suffix[:16]}")
-        self._drafts[final] = draft
-        draft.touch(exist_ok=False)
+        draft = self._drafts[final] = new_draft(final.parent, final.suffix, self._held)
         if final.exists():
             shutil.copymode(final, draft)
         return draft
@@ -55,11 +54,6 @@ class Outputs:
             for final, draft in self._drafts.items():
                 self.latest = final
                 os.replace(draft, final)
-
-    def _discard(self) -> None:
-        for draft in self._drafts.values():
-            with suppress(OSError):
-                draft.unlink()
 
 
 @contextmanager
@@ -80,13 +74,18 @@ def writing(*, inputs: Iterable[PathLike] = ()) -> Iterator[Outputs]:
             "Make room, check the permissions or choose another place."
         ) from error
     finally:
-        outputs._discard()
+        outputs._held.close()
 
 
 def check_target(target: PathLike, *, inputs: Iterable[PathLike] = ()) -> None:
     """Refuse a place that cannot or must not be written, before any long work."""
     path = Path(target)
     inputs = ["/dev/stdin" if source == "-" else source for source in inputs]
+    for source in inputs:
+        if os.path.isdir(source) and Path(os.path.realpath(path)).is_relative_to(os.path.realpath(source)):
+            raise InputError(
+                f"{target} is inside the input, where it would be read as ratings. Choose another place."
+            )
     if os.path.exists(path):
         if any(os.path.exists(source) and path.samefile(source) for source in inputs):
             raise InputError(f"{target} is an input, and inputs are never overwritten. Choose another name.")

@@ -8,11 +8,12 @@ from functools import partial
 from typing import IO, Any
 
 import pyarrow as pa
+import pyarrow.feather
 import pyarrow.parquet as pq
 
 from shilling_guard.core.errors import InputError
 from shilling_guard.tables.cells import delimited_lines, joined, text_array
-from shilling_guard.tables.formats.workbook import MOST_ROWS, sheet_cell
+from shilling_guard.tables.formats.workbook import MOST_ROWS, save_book, sheet_cell
 from shilling_guard.tables.messages import shown
 
 _ROWS_AT_ONCE = 100_000
@@ -43,7 +44,15 @@ def _write_parquet(table: pa.Table, out: IO[bytes]) -> None:
     pq.write_table(table.rename_columns(_distinct(table.column_names)), out)
 
 
+def _write_feather(table: pa.Table, out: IO[bytes]) -> None:
+    pyarrow.feather.write_feather(table.rename_columns(_distinct(table.column_names)), out)
+
+
 def _write_workbook(table: pa.Table, out: IO[bytes]) -> None:
+    save_book(partial(_workbook, table), out)
+
+
+def _workbook(table: pa.Table) -> Any:
     from openpyxl import Workbook
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 
@@ -65,7 +74,7 @@ def _write_workbook(table: pa.Table, out: IO[bytes]) -> None:
     sheet = book.create_sheet("ratings")
     for row in zip(*columns, strict=True):
         sheet.append([sheet_cell(sheet, value) for value in row])
-    book.save(out)
+    return book
 
 
 def _for_excel(value: Any) -> Any:
@@ -95,5 +104,7 @@ WRITERS: dict[str, Callable[[pa.Table, IO[bytes]], None]] = {
     ".json": partial(_write_json, as_array=True),
     ".parquet": _write_parquet,
     ".pq": _write_parquet,
+    ".feather": _write_feather,
+    ".arrow": _write_feather,
     ".xlsx": _write_workbook,
 }

@@ -3,7 +3,9 @@
 import bz2
 import gzip
 import lzma
+import os
 import shutil
+import tarfile
 import tempfile
 import zipfile
 from collections.abc import Iterator
@@ -30,7 +32,8 @@ from shilling_guard.tables.table import RatingTable
 from shilling_guard.tables.writing.atomic import PathLike
 from shilling_guard.tables.writing.converting import WRITERS
 
-_UNWRITABLE = (".xls", ".xlsm", ".xlsb", ".ods", ".feather", ".arrow", ".pkl", ".zst", ".tar", ".7z")
+_UNWRITABLE = (".xls", ".xlsm", ".xlsb", ".ods", ".pkl", ".zst", ".7z")
+_ONLY_AS_READ = (".sqlite", ".sqlite3", ".db")
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +53,10 @@ def output_format(table: RatingTable, target: PathLike) -> str | None:
     own = Path(origin.source.inner_name).suffix.lower()
     is_workbook = isinstance(origin.grid, Workbook)
     is_text = hasattr(origin.grid, "text")
-    if suffix in _UNWRITABLE or not (is_text or suffix in ("", own, *WRITERS)):
+    foreign = suffix in _UNWRITABLE or (
+        suffix in _ONLY_AS_READ and suffix not in (own, *origin.grid.suffixes)
+    )
+    if foreign or not (is_text or suffix in ("", own, *origin.grid.suffixes, *WRITERS)):
         raise InputError(f"Cannot write {shown(suffix)} files. End the name in one of {listed(WRITERS)}.")
     keeps_layout = suffix in (own, *origin.grid.suffixes) or (is_workbook and suffix == ".xlsx")
     return None if keeps_layout or suffix not in WRITERS else suffix
@@ -95,7 +101,7 @@ def _file_origin(table: RatingTable) -> FileOrigin:
 
 
 def _long_patch(origin: FileOrigin, changes: Changes) -> Patch:
-    columns = np.broadcast_to(origin.roles.get("rating", 0), len(changes.rows))
+    columns = np.broadcast_to(origin.layout.roles.places.get("rating", 0), len(changes.rows))
     dropped = np.sort(origin.lines[changes.dropped])
     return Patch(
         origin.layout.width, dropped, origin.lines[changes.rows], columns, changes.values, origin.style
@@ -139,10 +145,10 @@ def _changed_table(table: RatingTable, changes: Changes) -> pa.Table:
 
 
 def _recbole_table(table: RatingTable, changes: Changes) -> pa.Table:
-    """RecBole wants its own column names and numbers in every cell."""
+    """RecBole wants its own column names and numbers in every cell. It gets one row a pair."""
     cells = np.argsort(table.rows)
-    ratings = table.ratings[cells]
-    ratings[np.searchsorted(table.rows[cells], changes.rows)] = changes.values
+    ratings, is_latest = table.ratings[cells], np.isin(changes.rows, table.rows)
+    ratings[np.searchsorted(table.rows[cells], changes.rows[is_latest])] = changes.values[is_latest]
     kept = ~np.isin(table.rows[cells], changes.dropped)
     cells, observed = cells[kept], table.observed
     columns = {
@@ -166,14 +172,19 @@ def _packing(draft: Path, target: Path, own_name: str) -> Iterator[IO[bytes]]:
             return
         plain = stack.enter_context(tempfile.TemporaryFile(dir=draft.parent))
         yield plain
-        packed: Any
+        name = plain_name(target) if Path(plain_name(target)).suffix else own_name or "ratings"
+        packed: Any = file
         if suffix == ".zip":
             archive = stack.enter_context(zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED))
-            name = target.stem if Path(target.stem).suffix else own_name or "ratings"
-            packed = archive.open(name, "w", force_zip64=True)
-        elif suffix == ".gz":
-            packed = gzip.GzipFile("", "wb", 6, file, mtime=0)
-        else:
-            packed = bz2.open(file, "wb") if suffix == ".bz2" else lzma.open(file, "wb")  # noqa: SIM115
+            packed = stack.enter_context(archive.open(name, "w", force_zip64=True))
+        elif suffix in (".gz", ".tgz"):
+            packed = stack.enter_context(gzip.GzipFile("", "wb", 6, file, mtime=0))
+        elif suffix != ".tar":
+            packed = stack.enter_context((bz2.BZ2File if suffix == ".bz2" else lzma.LZMAFile)(file, "wb"))
+        entry = tarfile.TarInfo(name)
+        entry.size = plain.seek(0, os.SEEK_END)
         plain.seek(0)
-        shutil.copyfileobj(plain, stack.enter_context(packed))
+        if {".tar", ".tgz"} & {each.lower() for each in target.suffixes[-2:]}:
+            stack.enter_context(tarfile.open(fileobj=packed, mode="w|")).addfile(entry, plain)
+        else:
+            shutil.copyfileobj(plain, packed)

@@ -1,0 +1,114 @@
+"""What a column's first rows say about it, whatever it is called."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from shilling_guard.core.arrays import Ints
+from shilling_guard.tables.cells import as_text
+from shilling_guard.tables.formats.grid import HEAD_ROWS, PADDING, as_bools
+from shilling_guard.tables.meaning.guests import PLACEHOLDERS
+from shilling_guard.tables.meaning.times import is_time
+from shilling_guard.tables.names import Name, meaning_of, words_of
+from shilling_guard.tables.numbers import MISSING, is_number
+
+SAMPLE_ROWS = 20_000
+_EMAIL = re.compile(r"[^@\s]+@[^@\s]+\.\w+")
+_TELLING_ROWS = 8  # Fewer can all differ by chance.
+_PROSE_WORDS = 6
+_BEYOND_CHANCE = 6.0  # in log odds
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    place: int
+    name: Any
+    read: Callable[[int], pa.Array]  # the first rows of the column at a place; called only if need be
+
+    @cached_property
+    def meaning(self) -> Name | None:
+        return meaning_of(self.name)
+
+    @cached_property
+    def words(self) -> list[str]:
+        return words_of(self.name)
+
+    @cached_property
+    def texts(self) -> pa.Array:
+        return pc.utf8_trim(as_text(self.read(self.place)), PADDING)
+
+    @cached_property
+    def codes(self) -> Ints:
+        """The same for the same text, and -1 where there is none."""
+        codes = self.texts.dictionary_encode().indices.to_numpy()
+        return np.where(as_bools(pc.is_in(pc.utf8_lower(self.texts), pa.array(MISSING))), -1, codes)
+
+    @cached_property
+    def head(self) -> list[str]:
+        """The first cells that are filled."""
+        return self.texts.filter(self.codes >= 0)[:HEAD_ROWS].to_pylist()
+
+    @cached_property
+    def levels(self) -> list[str]:
+        return pc.unique(self.texts.filter(self.codes >= 0)).to_pylist()
+
+    @cached_property
+    def unclaimed(self) -> float:
+        """The share of rows in which it would name nobody."""
+        nobody = pc.is_in(pc.utf8_lower(self.texts), pa.array([*PLACEHOLDERS, *MISSING, "0"]))
+        return float(as_bools(nobody).sum() / max(len(self.texts), 1))
+
+    def mostly(self, test: Callable[[str], object]) -> bool:
+        return bool(self.head) and 2 * sum(bool(test(text)) for text in self.head) >= len(self.head)
+
+    @property
+    def holds_numbers(self) -> bool:
+        return self.mostly(is_number)
+
+    @property
+    def holds_times(self) -> bool:
+        return self.mostly(is_time)
+
+    @property
+    def holds_emails(self) -> bool:
+        return self.mostly(_EMAIL.fullmatch)
+
+    @property
+    def holds_prose(self) -> bool:
+        return self.mostly(lambda text: text.count(" ") >= _PROSE_WORDS or text.startswith(("<p>", "{", "[")))
+
+    @property
+    def is_constant(self) -> bool:
+        return len(self.levels) <= 1 and len(self.codes) >= _TELLING_ROWS
+
+    @property
+    def is_unique(self) -> bool:
+        return len(self.levels) == int(np.count_nonzero(self.codes >= 0)) >= _TELLING_ROWS
+
+    def pairs_with(self, other: "Column") -> int:
+        """How many distinct pairs of values the two have. A row with a gap is like no other."""
+        both = (self.codes >= 0) & (other.codes >= 0)
+        keys = self.codes[both].astype(np.int64) << 32 | other.codes[both]
+        return len(np.unique(keys)) + int(np.count_nonzero(~both))
+
+    def follows(self, key: "Column") -> bool:
+        """Whether rows with one key have one value here, but for a few."""
+        return self._agreement(key)[1]
+
+    def describes(self, key: "Column") -> bool:
+        """Whether it follows the key beyond chance, as an item's average or an account's label does."""
+        repeats, follows = self._agreement(key)
+        shares = np.bincount(self.codes[self.codes >= 0]) / max(int(np.count_nonzero(self.codes >= 0)), 1)
+        return follows and repeats > 0 and bool(-repeats * np.log(shares @ shares) > _BEYOND_CHANCE)
+
+    def _agreement(self, key: "Column") -> tuple[int, bool]:
+        both = (self.codes >= 0) & (key.codes >= 0)
+        keys, gaps = len(np.unique(key.codes[both])), np.count_nonzero(~both)
+        repeats = int(both.sum()) - keys
+        return repeats, bool(self.pairs_with(key) - gaps - keys <= 0.01 * repeats)
