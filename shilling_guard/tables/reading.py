@@ -80,14 +80,17 @@ def read_ratings(
         "repeats": "keep" if settled.reading.repeats == "keep" and len(settled.repeated) else None,
     }
     if settled_options := {name: value for name, value in stated.items() if value is not None}:
-        frame.attrs[_SETTLED] = settled_options
+        frame.attrs[_SETTLED] = {"options": settled_options, "range": _range_of(frame)}
     return frame
 
 
 def read_settled(data: Any, options: ReadOptions, caller: Caller | None = None) -> Settled:
     """Messages name their remedies as `caller` takes them, or else as flags."""
-    if isinstance(data, pd.DataFrame) and options.orientation is None:
-        carried = data.attrs.get(_SETTLED, {})
+    note = (
+        data.attrs.get(_SETTLED) if isinstance(data, pd.DataFrame) and options.orientation is None else None
+    )
+    if note and note["range"] == _range_of(data):  # The note outlives a change of the ratings' unit.
+        carried = note["options"]
         options = replace(
             options, **{name: carried[name] for name in carried if getattr(options, name) is None}
         )
@@ -99,6 +102,13 @@ def read_settled(data: Any, options: ReadOptions, caller: Caller | None = None) 
             settled.reading, warnings=tuple(map(caller.reworded, settled.reading.warnings))
         )
     return settled
+
+
+def _range_of(frame: pd.DataFrame) -> list[float]:
+    ratings = frame.get("rating")
+    return (
+        [float(ratings.min()), float(ratings.max())] if getattr(ratings, "dtype", None) == np.float64 else []
+    )
 
 
 def _plain_frame(settled: Settled) -> pd.DataFrame:

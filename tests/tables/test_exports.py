@@ -292,3 +292,15 @@ def test_each_remedy_works_where_it_is_shown(facts):
         assert said(function, table, unrated=[], time_format="s") == ""
     assert "Give unrated= to shilling_guard.read_ratings" in said(sg.evaluation.inject, table, size=2)
     assert said(sg.evaluation.inject, sg.read_ratings(table, unrated=[], time_format="s"), size=2) == ""
+
+
+def test_what_a_reading_settled_does_not_outlive_a_change_of_unit(facts):
+    table = sg.read_ratings(export(facts, "user=user,item=item,rating=stars"), scale=(0, 5))
+    assert load_table(table).scale.low == 0
+    assert load_table(table.assign(rating=2 * table["rating"])).scale.low == 2
+
+
+def test_the_first_of_numbered_accounts_may_be_the_busiest():
+    table = pd.DataFrame({"user": [*[0] * 30, 1, 2, 3], "item": range(33), "rating": np.arange(33) % 5})
+    assert load_table(table).reading.guests == 0
+    assert load_table(table.replace({"user": {1: 71, 2: 72}})).reading.guests == 30

@@ -71,4 +71,4 @@ def _worth_attacking(own: Floats, counts: Floats) -> tuple[Ints, Ints]:
 
 
 def _at_an_end(value: Floats) -> Bools:
-    return BANDS[ENDS].any(axis=0)[grade_of(value)]
+    return (BANDS[ENDS[0]] | BANDS[ENDS[1]])[grade_of(value)]

@@ -47,13 +47,17 @@ def separate_guests(user: Coded, item: Coded, numbers: Ints | None = None, top: 
     doubted = _many_people(user, item, texts, plain)
     rows = np.flatnonzero(np.r_[plain | doubted, True][user.codes])
     if not len(rows):
-        return Guests(user, pd.Series([], user.ids[:0], object), [])
+        return no_guests(user)
     stand_ins = _stand_ins(user.ids, np.arange(len(rows)) if numbers is None else numbers[rows], top)
     codes = user.codes.copy()
     codes[rows] = len(user.ids) + np.arange(len(rows))
     written = np.r_[user.ids.to_numpy(object), [None]][user.codes[rows]]
     everyone = Coded(codes, user.ids.append(stand_ins)).only(slice(None))
     return Guests(everyone, pd.Series(written, stand_ins, object), user.ids[doubted].tolist())
+
+
+def no_guests(user: Coded) -> Guests:
+    return Guests(user, pd.Series([], user.ids[:0], object), [])
 
 
 def _many_people(user: Coded, item: Coded, texts: pa.Array, plain: Bools) -> Bools:
@@ -70,9 +74,11 @@ def _many_people(user: Coded, item: Coded, texts: pa.Array, plain: Bools) -> Boo
     usual = (repeats[~plain].sum() - repeats) / np.maximum(sizes[~plain].sum() - sizes, 1)
     share = repeats / np.maximum(sizes, 1)
     largest = sizes[~doubtful & ~plain].max(initial=0)
-    is_number = as_bools(pc.is_in(texts, pa.array(["0"])))
-    by_size = (sizes > _FAR_MORE * largest) & (sizes > _SHARED_REPEATS) & (largest > 0)
-    by_repeats = (repeats > is_number) & (share > _FAR_MORE * usual)
+    is_zero = as_bools(pc.is_in(texts, pa.array(["0"])))
+    # Where accounts are numbered from 0, often by how active they are, the first is one of them.
+    is_first = is_zero & (pc.is_in(pa.array(["1", "2"]), texts).true_count == 2)
+    by_size = (sizes > _FAR_MORE * largest) & (sizes > _SHARED_REPEATS) & (largest > 0) & ~is_first
+    by_repeats = (repeats > is_zero) & (share > _FAR_MORE * usual)
     shared = (repeats >= _SHARED_REPEATS) & (items >= _SHARED_ITEMS) & (share > 0.1 + _FAR_MORE**2 * usual)
     return (doubtful & (by_size | by_repeats)) | (suspect & shared & (np.count_nonzero(~plain) > 1))
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from shilling_guard.core.arrays import Bools, Floats, Ints
 from shilling_guard.core.errors import InputError
-from shilling_guard.tables.meaning.guests import Guests, separate_guests
+from shilling_guard.tables.meaning.guests import Guests, no_guests, separate_guests
 from shilling_guard.tables.meaning.kind import are_counts, kind_of, with_kind
 from shilling_guard.tables.meaning.layout import no_ratings
 from shilling_guard.tables.meaning.records import Coded, Records, Roles
@@ -141,6 +141,8 @@ def default_repeats(kind: str, roles: Roles) -> str:
 
 
 def _guests(records: Records, warnings: list[str]) -> Guests:
+    if not records.columns:  # A matrix has an account in each place.
+        return no_guests(records.user)
     guests = separate_guests(records.user, records.item, *records.among)
     if guests.doubted:
         warnings.append(
