@@ -304,3 +304,14 @@ def test_the_first_of_numbered_accounts_may_be_the_busiest():
     table = pd.DataFrame({"user": [*[0] * 30, 1, 2, 3], "item": range(33), "rating": np.arange(33) % 5})
     assert load_table(table).reading.guests == 0
     assert load_table(table.replace({"user": {1: 71, 2: 72}})).reading.guests == 30
+
+
+def test_a_rating_is_no_average_however_few_the_items_and_an_average_may_have_a_slip(facts):
+    rng = np.random.default_rng(1)
+    thumbs = pd.DataFrame(
+        {"user": range(9000), "item": np.arange(9000) % 3, "rating": rng.random(9000) < 0.97}
+    )
+    assert load_table(thumbs.assign(text="x")).reading.warnings == ()
+    joined = export(facts, "user=user,item=item,stars=average,review_stars=stars")
+    joined.loc[0, "stars"] += 0.01
+    assert load_table(joined).reading.columns["rating"] == "review_stars"

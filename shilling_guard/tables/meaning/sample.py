@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from math import log
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ SAMPLE_ROWS = 20_000
 _EMAIL = re.compile(r"[^@\s]+@[^@\s]+\.\w+")
 _TELLING_ROWS = 8  # Fewer can all differ by chance.
 _PROSE_WORDS = 6
+_STRAYS = 0.1
 _BEYOND_CHANCE = 6.0  # in log odds
 
 
@@ -98,17 +100,26 @@ class Column:
         return len(np.unique(keys)) + int(np.count_nonzero(~both))
 
     def follows(self, key: "Column") -> bool:
-        """Whether rows with one key have one value here, but for a few."""
-        return self._agreement(key)[1]
+        """Whether rows with one key have one value here, but for far fewer than chance would leave."""
+        repeats, strays = self._against(key)
+        return strays <= _STRAYS * (1 - self._alike) * repeats
 
     def describes(self, key: "Column") -> bool:
         """Whether it follows the key beyond chance, as an item's average or an account's label does."""
-        repeats, follows = self._agreement(key)
-        shares = np.bincount(self.codes[self.codes >= 0]) / max(int(np.count_nonzero(self.codes >= 0)), 1)
-        return follows and repeats > 0 and bool(-repeats * np.log(shares @ shares) > _BEYOND_CHANCE)
+        repeats, strays = self._against(key)
+        return self.follows(key) and (repeats - strays) * -log(self._alike) > _BEYOND_CHANCE
 
-    def _agreement(self, key: "Column") -> tuple[int, bool]:
+    @cached_property
+    def _alike(self) -> float:
+        """The chance that two rows have the same value."""
+        counts = np.bincount(self.codes[self.codes >= 0])
+        return float(counts @ counts / counts.sum() ** 2) if len(counts) else 1.0
+
+    def _against(self, key: "Column") -> tuple[int, int]:
+        """The rows after each key's first, and those that lack their key's most usual value."""
         both = (self.codes >= 0) & (key.codes >= 0)
-        keys, gaps = len(np.unique(key.codes[both])), np.count_nonzero(~both)
-        repeats = int(both.sum()) - keys
-        return repeats, bool(self.pairs_with(key) - gaps - keys <= 0.01 * repeats)
+        pairs, counts = np.unique(
+            key.codes[both].astype(np.int64) << 32 | self.codes[both], return_counts=True
+        )
+        firsts = np.flatnonzero(np.diff(pairs >> 32, prepend=-1))
+        return int(both.sum()) - len(firsts), int(both.sum() - np.maximum.reduceat(counts, firsts).sum())
