@@ -46,7 +46,7 @@ class DetectionFlags:
         str | None, _text("FILE", "Judge FILE's accounts as new ones, against this saved guard.")
     ] = None
     fail_on_attack: Annotated[
-        bool, Option("--fail-on-attack", help="Exit with status 3 if an account is flagged.")
+        bool, Option("--fail-on-attack", help="Exit with status 3 if the verdict is 'attack'.")
     ] = False
 
     def options(self) -> Options:

@@ -138,5 +138,5 @@ def _describe(reading: "Reading") -> None:
 
 
 def _exit_if_attacked(findings: "SparkFindings", detection: DetectionFlags) -> None:
-    if detection.fail_on_attack and findings.flagged.any():
+    if detection.fail_on_attack and findings.verdict.is_attack:
         raise Exit(ATTACK_FOUND)

@@ -66,5 +66,5 @@ def examine_table(
 
 
 def exit_if_attacked(findings: "Findings", detection: DetectionFlags) -> None:
-    if detection.fail_on_attack and findings.flagged.any():
+    if detection.fail_on_attack and findings.verdict.is_attack:
         raise typer.Exit(ATTACK_FOUND)

@@ -115,11 +115,7 @@ class Result:
         """The run in a few numbers, ready for JSON."""
         found, verdict = self._findings, self._findings.verdict
         return {
-            "verdict": "too small"
-            if not found.judged
-            else "attack"
-            if verdict.campaign.any()
-            else "no attack",
+            "verdict": "too small" if not found.judged else "attack" if verdict.is_attack else "no attack",
             "accounts": found.table.reading.users,
             "ratings": found.table.reading.ratings,
             "flagged": int(verdict.flagged.sum()),

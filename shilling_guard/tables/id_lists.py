@@ -14,6 +14,10 @@ from shilling_guard.tables.names import has_name, role_of
 from shilling_guard.tables.numbers import is_number
 from shilling_guard.tables.options import ReadOptions
 
+_ACCOUNTS_ROW = re.compile(
+    r'(?:"(?P<quoted>(?:[^"]|"")*)"|(?P<plain>.*?))(?P<mark>[,;\t])"?\d[\d.,e+-]*"?(?P=mark)"?(?:true|false)\b',
+    re.IGNORECASE,
+)
 _ID_COLUMNS = ("parent_asin", "item_id", "id")
 _NAME_COLUMNS = (
     "title",
@@ -66,15 +70,27 @@ def read_accounts(path: Any) -> list[str]:
     grid = open_grid(source, ReadOptions())
     names = grid.names or (grid.head[0].cells if grid.head else [])
     place = next((at for at, name in enumerate(names) if role_of(name, surely=True) == "user"), None)
+    if any(cell.lower() in ("true", "false") for cell in names[2:3]):  # The first row is no header.
+        place = None
     if is_text and (place is None or len(names) == 1):  # A whole line is an id, spaces and commas too.
         grid, names = Delimited(Text(source), separator="\x1e"), names[:1]
     start = grid.head[0].line if place is not None and grid.names is None else 0
     ids: list[str] = []
     for block in grid.blocks(max(1, len(names)), [place or 0]):
         ids += as_text(block.only(block.lines > start).columns[place or 0]).to_pylist()
-    if len(names) > 1:  # accounts.csv puts an apostrophe before an id that looks like a formula.
-        ids = [re.sub(r"^'(?=\s*[=+@-])", "", text) for text in ids]
-    return [text.strip(PADDING) if len(names) < 2 else text for text in ids if text.strip(PADDING)]
+    return [_unguarded(text) if len(names) > 1 else _id_in(text) for text in ids if text.strip(PADDING)]
+
+
+def _id_in(line: str) -> str:
+    """The whole line, unless it is a row of accounts.csv, as an editor or a spreadsheet copies one."""
+    if (row := _ACCOUNTS_ROW.match(line)) is None:
+        return line.strip(PADDING)
+    return _unguarded(row["plain"] if row["quoted"] is None else row["quoted"].replace('""', '"'))
+
+
+def _unguarded(text: str) -> str:
+    """accounts.csv puts an apostrophe before an id that looks like a formula."""
+    return re.sub(r"^'(?=\s*[=+@-])", "", text)
 
 
 def _readings(grid: Delimited) -> list[Delimited]:

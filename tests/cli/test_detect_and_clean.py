@@ -214,3 +214,20 @@ def test_a_full_disk_under_a_workbook_is_one_message():
     assert done.stderr.splitlines()[-1].startswith("Error: Cannot write clean.xlsx")
     assert "Traceback" not in done.stderr
     assert sorted(path.name for path in Path().iterdir()) == ["attacked.csv", "small.csv"]
+
+
+@pytest.mark.parametrize("n_rows", [1, 3])
+@pytest.mark.parametrize("separator", [",", "\t", ";"])
+def test_rows_copied_from_accounts_csv_name_their_accounts(n_rows, separator):
+    run("detect attacked.csv --out out")
+    rows = pd.read_csv("out/accounts.csv").head(n_rows)
+    rows.to_csv("cleared.csv", sep=separator, index=False, header=False)
+    assert rows["flagged"].all()
+    run("clean attacked.csv --out clean.csv --keep cleared.csv")
+    assert rows["user"].isin(pd.read_csv("clean.csv")["user"]).all()
+
+
+def test_fail_on_attack_fires_when_only_ratings_are_set_aside():
+    genuine = sg.evaluation.load_dataset("movielens-2016")
+    sg.evaluation.inject(genuine, attack="broker", seed=42).ratings.to_csv("bought.csv", index=False)
+    assert "No account is flagged" in run("detect bought.csv --fail-on-attack", status=3).stdout

@@ -123,6 +123,8 @@ def test_a_toss_up_is_refused_with_a_flag_that_settles_it(facts, save, layout, m
 def test_a_table_with_no_user_or_no_ratings_says_so(facts, save):
     with pytest.raises(sg.InputError, match="holds the user"):
         sg.detect(export(facts, "app=item,device=handle,lang=shop,stars=stars,text=prose,link=row"))
+    with pytest.raises(sg.InputError, match="holds the user"):
+        sg.detect(export(facts, "Dress ID=item,Age=votes,Title=headline,Text=prose,Rating=stars,Class=shop"))
     with pytest.raises(sg.InputError, match="list of items"):
         sg.detect(export(facts.drop_duplicates("item"), "name=product,sku=item,price=average"))
 

@@ -62,6 +62,10 @@ class Verdict:
         return Distrust(self.flagged, self.planted)
 
     @property
+    def is_attack(self) -> bool:
+        return bool(self.campaign.any())
+
+    @property
     def cutoff(self) -> float:
         """The lowest score that is flagged; with no flags, the lowest that could be."""
         return float(self.score[self.flagged].min()) if self.flagged.any() else 0.5

@@ -10,6 +10,7 @@ _AMAZON_USER = re.compile(r"A[0-9A-Z]{8,27}")
 _AMAZON_ITEM = re.compile(r"B[0-9A-Z]{9}|\d{9}[\dX]")
 _REVIEW_TEXT = frozenset({"body", "content", "text", "review", "comment", "message"})
 _FRACTION = re.compile(r"\d{1,4}[.,]\d*[1-9]0*")
+_MOSTLY_NEW, _FEW_ROWS = 0.9, 100
 _COARSE = 0.7  # of the pairs that another candidate tells apart
 _NEARLY_EMPTY, _MORE_CLAIMED = 0.9, 0.05  # shares of the rows
 _NO_NAME = Name(True, True, True, 0, 0, "")
@@ -89,7 +90,9 @@ def _bears_out_its_name(column: Column) -> bool:
         return True
     if rank(column).role == "item" and (rank(column).compound or column.words == ["content"]):
         return column.words[0] not in _REVIEW_TEXT and not column.holds_prose
-    return not (column.holds_prose and column.is_unique if column.words == ["title"] else column.holds_prose)
+    if column.words == ["title"]:  # A film's may be long, but does not differ from row to row.
+        return len(column.levels) < max(_MOSTLY_NEW * len(column.codes), _FEW_ROWS)
+    return not column.holds_prose
 
 
 def _without_misfits(found: list[Column], other: Column | None, role: str) -> list[Column]:

@@ -144,7 +144,10 @@ class _Search:
         return True
 
     def _keyed_ids(self, missing: list[str], keys: list[Column]) -> bool:
-        if len(keys) < len(missing):
+        # Beside nothing but a title, an id may as well be the item's, and the title the review's.
+        if len(keys) < len(missing) or (
+            "item" in self.found and self.found["item"].words == ["title"] and "item" not in self.stated
+        ):
             self._lacks(missing[0])
         if len(keys) > len(missing):
             self._undecided(missing[0], keys)
