@@ -5,7 +5,7 @@ from typing import Any
 
 from shilling_guard.core.errors import InputError
 from shilling_guard.tables.cells import as_text
-from shilling_guard.tables.formats.delimited import Delimited
+from shilling_guard.tables.formats.delimited import Delimited, first_lines
 from shilling_guard.tables.formats.grid import PADDING, Grid
 from shilling_guard.tables.formats.opening import open_grid
 from shilling_guard.tables.formats.source import Source
@@ -70,8 +70,8 @@ def read_accounts(path: Any) -> list[str]:
     grid = open_grid(source, ReadOptions())
     names = grid.names or (grid.head[0].cells if grid.head else [])
     place = next((at for at, name in enumerate(names) if role_of(name, surely=True) == "user"), None)
-    if any(cell.lower() in ("true", "false") for cell in names[2:3]):  # The first row is no header.
-        place = None
+    if isinstance(grid, Delimited) and any(map(_ACCOUNTS_ROW.match, first_lines(grid.text)[:1])):
+        place = None  # A word of its reason is no heading.
     if is_text and (place is None or len(names) == 1):  # A whole line is an id, spaces and commas too.
         grid, names = Delimited(Text(source), separator="\x1e"), names[:1]
     start = grid.head[0].line if place is not None and grid.names is None else 0

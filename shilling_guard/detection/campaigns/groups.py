@@ -163,7 +163,9 @@ class Inquiry:
             alike, more = others_like(member, (1 - member) * profiles.crowd.members, profiles, prior)
             # Copies are like their sources, so only drawn profiles give themselves away without a target.
             scattered = _IS_DRAWN[made_up.argmax()] and _has_unseen_targets(suspects, crew)
-            if scattered or profiles.crowd.members @ member > _IN_CROWD * member.sum():
+            # Any but a plain crowd may be the tail of the real accounts, thickened by this attack.
+            in_crowd = profiles.crowd.plain and profiles.crowd.members @ member > _IN_CROWD * member.sum()
+            if scattered or in_crowd:
                 others = member + more
         elif _turnout(suspects, planted, crew) < _TURNOUT or not lives.apart(weights, profiles):
             fake = throwaway
