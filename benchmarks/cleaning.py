@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 from public_sets import CLASSIC, EVASIVE, FILES, load, present, run_sections, seeds_of, show
-from surprise import SVD, AlgoBase, BaselineOnly, Dataset, Reader, accuracy
+from surprise import SVD, AlgoBase, BaselineOnly, Dataset, Reader
 
 import shilling_guard as sg
 from shilling_guard.integrations.implicit import to_implicit
@@ -35,10 +35,14 @@ def splits(ratings: pd.DataFrame, options: Namespace) -> Iterator[tuple[int, pd.
         yield seed, shuffled[held:], shuffled[:held]
 
 
-def rmse(algo: AlgoBase, train: pd.DataFrame, test: pd.DataFrame, whole: pd.DataFrame) -> float:
+def errors_of(algo: AlgoBase, train: pd.DataFrame, test: pd.DataFrame, whole: pd.DataFrame) -> np.ndarray:
     reader = Reader(rating_scale=(whole["rating"].min(), whole["rating"].max()))
     algo.fit(Dataset.load_from_df(train[TRIPLE], reader).build_full_trainset())
-    return accuracy.rmse(algo.test(test[TRIPLE].itertuples(index=False)), verbose=False)
+    return np.array([each.est - each.r_ui for each in algo.test(test[TRIPLE].itertuples(index=False))])
+
+
+def rmse(*arguments) -> float:
+    return np.sqrt(np.mean(errors_of(*arguments) ** 2))
 
 
 def no_attack(options: Namespace) -> None:
@@ -69,13 +73,24 @@ def predictor(options: Namespace) -> None:
     rows = []
     for name, ratings in rated_tables(options, RATED):
         for seed, train, test in splits(ratings, options):
-            errors = sg.detect(train).predict(test["user"], test["item"]) - test["rating"]
-            peers = [
-                rmse(algo, train, test, ratings)
-                for algo in (SVD(random_state=seed), BaselineOnly(verbose=False))
-            ]
-            rows.append((name, *peers, np.sqrt(np.mean(errors**2)), errors.mean()))
-    table = pd.DataFrame(rows, columns=["table", "SVD", "BaselineOnly", "L", "L's mean error"])
+            result = sg.detect(train)
+            peers = SVD(random_state=seed), BaselineOnly(verbose=False)
+            errors = [errors_of(algo, train, test, ratings) for algo in peers]
+            errors.append(result.predict(test["user"], test["item"]) - test["rating"].to_numpy())
+            honest = ~test["user"].isin(result.accounts.query("flagged")["user"]).to_numpy()
+            overall, on_honest = (
+                np.sqrt(np.mean(np.array(errors)[:, some] ** 2, axis=1)) for some in (slice(None), honest)
+            )
+            rows.append((name, *overall, errors[2].mean(), on_honest[2] - on_honest[:2].min()))
+    columns = [
+        "table",
+        "SVD",
+        "BaselineOnly",
+        "L",
+        "L's mean error",
+        "L less the better, on unflagged accounts",
+    ]
+    table = pd.DataFrame(rows, columns=columns)
     show("Test RMSE", table.groupby("table", sort=False).mean(), digits=4)
 
 
