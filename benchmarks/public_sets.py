@@ -56,10 +56,9 @@ def run_sections(description: str, sections: list[Section], **defaults: int) -> 
     parser.add_argument("--jobs", type=int, default=os.cpu_count(), help="sections to run at once")
     parser.set_defaults(**defaults)
     options = parser.parse_args()
+    chosen = [named[name] for name in options.only.split(",")]
     with ProcessPoolExecutor(options.jobs) as pool:
-        for text in pool.map(
-            partial(_printed_by, options), [named[name] for name in options.only.split(",")]
-        ):
+        for text in (pool.map if chosen[1:] else map)(partial(_printed_by, options), chosen):
             print(text, end="", flush=True)
 
 

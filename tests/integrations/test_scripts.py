@@ -36,7 +36,7 @@ def test_the_cleaning_benchmark_prints_its_figures(run, monkeypatch, tmp_path):
     monkeypatch.syspath_prepend(ROOT / "benchmarks")
     options = "--only", "predictor", "--tables", "movielens-2016", "--seeds", 1
     printed = run("benchmarks/cleaning.py", tmp_path, *options)
-    svd, baseline, low_rank, bias = map(float, re.findall(r"-?\d\.\d{4}", printed))
+    svd, baseline, low_rank, bias, _ = map(float, re.findall(r"-?\d\.\d{4}", printed))
     assert 0.8 < low_rank < min(svd, baseline)
     assert abs(bias) < 0.02
 

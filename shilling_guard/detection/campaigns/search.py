@@ -84,6 +84,8 @@ def search(columns: Columns, profiles: Profiles, clock: Clock, counts: Floats) -
         mark = _Company(fixed, find_pool(suspects.ratings, suspicion, profiles.sizes, len(size)), alike)
         by_company = scan_items(columns, clock, bands, mark, np.array([POOL, ALIKE]))
         rounds.append(weigh_windows(by_company, trusted))
+    if profiles.crowd.plain and not any(group.aimed.any() for group in groups):
+        groups = []  # Their disguise says nothing of the items' real raters.
     if profiles.crowd.plain and not any(group.needs_no_target for group in groups):
         groups.append(inquiry.crowd())
     return Found(groups, weighed, len(scan.items))
