@@ -132,8 +132,8 @@ def flipped(options: Namespace) -> None:
 def attacks(options: Namespace) -> None:
     """Nukes are left out of the hit ratios, which they can hardly lower."""
     rows = {}
-    for name, ratings in rated_tables(options, ["ml-100k"]):
-        settings = {"attacks": CLASSIC + EVASIVE, "sizes": [0.02, 0.05, 0.1], "directions": ["push", "nuke"]}
+    for name, ratings in rated_tables(options, RATED):
+        settings = {"attacks": CLASSIC + EVASIVE, "sizes": [0.05], "directions": ["push", "nuke"]}
         runs = sg.evaluation.evaluate(ratings, harm=True, seeds=seeds_of(options), **settings).runs.query(
             "attack != 'none'"
         )
@@ -149,7 +149,7 @@ def attacks(options: Namespace) -> None:
             )
             rows[name, measure] = {"under attack": gain, "after cleaning": left, "removed": 1 - left / gain}
     show(
-        "Classic and evasive attacks of 2% to 10%",
+        "Classic and evasive attacks of 5%",
         pd.DataFrame(rows).T.rename_axis(["table", "change in"]),
         digits=4,
     )

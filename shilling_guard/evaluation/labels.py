@@ -18,6 +18,7 @@ from shilling_guard.tables.messages import listed
 from shilling_guard.tables.names import role_of
 from shilling_guard.tables.numbers import MISSING
 from shilling_guard.tables.options import ReadOptions
+from shilling_guard.tables.remedies import reading_side_file
 
 _HEADINGS = {"label", "labels", "class", "flagged", "is_fake", "is_spam", "is_attacker", "truth"}
 
@@ -87,6 +88,7 @@ def _plain(label: Any) -> str:
         return text
 
 
+@reading_side_file()
 def _read_pairs(path: str | os.PathLike[str]) -> list[tuple[Any, ...]]:
     grid = open_grid(Source(path), ReadOptions())
     width = max(2, len(grid.names or ()), *(len(row.cells) for row in grid.head))

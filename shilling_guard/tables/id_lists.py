@@ -13,6 +13,7 @@ from shilling_guard.tables.formats.text import Text
 from shilling_guard.tables.names import has_name, role_of
 from shilling_guard.tables.numbers import is_number
 from shilling_guard.tables.options import ReadOptions
+from shilling_guard.tables.remedies import reading_side_file
 
 _ACCOUNTS_ROW = re.compile(
     r'(?:"(?P<quoted>(?:[^"]|"")*)"|(?P<plain>.*?))(?P<mark>[,;\t])"?\d[\d.,e+-]*"?(?P=mark)"?(?:true|false)\b',
@@ -31,6 +32,7 @@ _NAME_COLUMNS = (
 )
 
 
+@reading_side_file()
 def read_item_names(path: Any) -> dict[str, str]:
     """Item ids to names, from columns that a header names so, or else from the first two."""
     grid = open_grid(Source(path), ReadOptions())
@@ -63,6 +65,7 @@ def read_item_names(path: Any) -> dict[str, str]:
     return found
 
 
+@reading_side_file()
 def read_accounts(path: Any) -> list[str]:
     """One id a line, or a table whose header names a user column, such as a part of accounts.csv."""
     source = Source(path)

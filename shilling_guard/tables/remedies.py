@@ -46,6 +46,18 @@ def speaking_to(caller: Caller | None) -> Iterator[None]:
         raise
 
 
+@contextmanager
+def reading_side_file() -> Iterator[None]:
+    """The reading options are for the ratings alone, so a list that goes with them needs another remedy."""
+    try:
+        yield
+    except InputError as error:
+        sentences = re.split(r"(?<=\.) (?=[A-Z])", str(error))
+        if _FLAG.search(sentences[-1]):
+            error.args = (" ".join([*sentences[:-1], "Save the one table that you mean as CSV, in UTF-8."]),)
+        raise
+
+
 def _argument(name: str, value: str) -> str:
     if value == "none":
         return "[]"

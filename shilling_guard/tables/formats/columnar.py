@@ -14,8 +14,7 @@ import pyarrow.parquet as pq
 from shilling_guard.core.arrays import Ints
 from shilling_guard.core.errors import InputError
 from shilling_guard.tables import limits
-from shilling_guard.tables.cells import as_text
-from shilling_guard.tables.formats.grid import HEAD_ROWS, Block, Patch, Row, replaced
+from shilling_guard.tables.formats.grid import HEAD_ROWS, Block, Patch, head_of, replaced
 from shilling_guard.tables.formats.source import Folder, Source
 from shilling_guard.tables.messages import printable
 from shilling_guard.tables.numbers import is_numeric
@@ -44,8 +43,7 @@ class Columnar(ABC):
         self.names: list[str] | None = [*self._schema.names, *(name for name, _ in inner)]
         self.nested: Sequence[int] = range(len(self._schema), len(self._paths))
         first = next(self._blocks(HEAD_ROWS, None), None)
-        columns = [as_text(column).to_pylist() for column in first.columns] if first else []
-        self.head = [Row(row + 1, list(cells)) for row, cells in enumerate(zip(*columns, strict=True))]
+        self.head = head_of(first.columns if first else [])
 
     @abstractmethod
     def _open(self) -> tuple[pa.Schema, int]:

@@ -9,8 +9,8 @@ import numpy as np
 import pyarrow as pa
 
 from shilling_guard.core.errors import InputError
-from shilling_guard.tables.cells import as_text, typed_array
-from shilling_guard.tables.formats.grid import HEAD_ROWS, Block, Patch, Row
+from shilling_guard.tables.cells import typed_array
+from shilling_guard.tables.formats.grid import HEAD_ROWS, Block, Patch, head_of
 from shilling_guard.tables.formats.source import Source
 from shilling_guard.tables.messages import listed, printable, shown
 from shilling_guard.tables.names import roles_named
@@ -47,8 +47,7 @@ class Database:
                 self._key = [_quoted(name) for name, is_key in columns[chosen] if is_key]
             (self.n_lines,) = copy.execute(f"select count(*) from {self._table}").fetchone()
         first = next(self.blocks(_BATCH_CELLS // HEAD_ROWS), None)
-        cells = [as_text(column).to_pylist() for column in first.columns] if first else []
-        self.head = [Row(row + 1, list(each)) for row, each in enumerate(zip(*cells, strict=True))]
+        self.head = head_of(first.columns if first else [])
 
     def blocks(self, width: int, wanted: Sequence[int] | None = None) -> Iterator[Block]:
         places, line = range(len(self._columns)) if wanted is None else wanted, 1

@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from shilling_guard.core.arrays import Bools, Floats, Ints
+from shilling_guard.tables.cells import as_text
 from shilling_guard.tables.numbers import NumberStyle
 
 HEAD_ROWS = 200
@@ -94,6 +95,12 @@ class Grid(Protocol):
 
     def rewrite(self, out: IO[bytes], patch: Patch) -> None:
         """Write the file again, changing nothing but what the patch says."""
+
+
+def head_of(columns: Iterable[pa.Array]) -> list[Row]:
+    """For a format that holds typed columns, and counts rows and not lines."""
+    cells = (as_text(column[:HEAD_ROWS]).to_pylist() for column in columns)
+    return [Row(line, list(row)) for line, row in enumerate(zip(*cells, strict=True), start=1)]
 
 
 def text_columns(rows: Sequence[Sequence[str]], places: Iterable[int]) -> list[pa.Array]:

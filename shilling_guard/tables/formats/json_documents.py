@@ -12,8 +12,8 @@ import pyarrow as pa
 from shilling_guard.core.arrays import Ints
 from shilling_guard.core.errors import InputError
 from shilling_guard.tables import limits
-from shilling_guard.tables.cells import as_text, text_array, typed_array
-from shilling_guard.tables.formats.grid import HEAD_ROWS, Block, Grid, Patch, Row
+from shilling_guard.tables.cells import text_array, typed_array
+from shilling_guard.tables.formats.grid import Block, Grid, Patch, head_of
 from shilling_guard.tables.formats.json_records import JsonLines, first_content
 from shilling_guard.tables.formats.json_values import (
     Keys,
@@ -126,8 +126,7 @@ class JsonTable:
         )
         self.names = None if names is None else text_array(names).to_pylist()
         self._columns, self.n_lines = list(map(typed_array, columns)), len(columns[0])
-        cells = (as_text(column[:HEAD_ROWS]).to_pylist() for column in self._columns)
-        self.head = [Row(row + 1, list(each)) for row, each in enumerate(zip(*cells, strict=True))]
+        self.head = head_of(self._columns)
 
     def blocks(self, width: int, wanted: Sequence[int] | None = None) -> Iterator[Block]:
         yield Block(

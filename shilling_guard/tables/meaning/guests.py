@@ -68,7 +68,9 @@ def _many_people(user: Coded, item: Coded, texts: pa.Array, plain: Bools) -> Boo
     suspect = doubtful | (is_name & (sizes > _SHARED_REPEATS))
     if not suspect.any():
         return suspect
-    keys, counts = np.unique((user.codes.astype(np.int64) + 1) << 32 | item.codes, return_counts=True)
+    keys, counts = _pairs(user, item, np.r_[suspect, False][user.codes])
+    if (counts > 1).any():  # Only then does it matter how often the others repeat themselves.
+        keys, counts = _pairs(user, item, slice(None))
     owner, again = (keys >> 32)[counts > 1], counts[counts > 1] - 1
     repeats, items = (np.bincount(owner, weight, len(sizes) + 1)[1:] for weight in (again, None))
     usual = (repeats[~plain].sum() - repeats) / np.maximum(sizes[~plain].sum() - sizes, 1)
@@ -81,6 +83,10 @@ def _many_people(user: Coded, item: Coded, texts: pa.Array, plain: Bools) -> Boo
     by_repeats = (repeats > is_zero) & (share > _FAR_MORE * usual)
     shared = (repeats >= _SHARED_REPEATS) & (items >= _SHARED_ITEMS) & (share > 0.1 + _FAR_MORE**2 * usual)
     return (doubtful & (by_size | by_repeats)) | (suspect & shared & (np.count_nonzero(~plain) > 1))
+
+
+def _pairs(user: Coded, item: Coded, rows: Bools | slice) -> tuple[Ints, Ints]:
+    return np.unique((user.codes[rows].astype(np.int64) + 1) << 32 | item.codes[rows], return_counts=True)
 
 
 def _stand_ins(ids: pd.Index, numbers: Ints, top: Any) -> pd.Index:
