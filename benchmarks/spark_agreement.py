@@ -61,7 +61,7 @@ class Meter:
 def traffic(ratings: pd.DataFrame, seed: int) -> str:
     meter = Meter(LocalColumns(load_table(ratings).observed))
     tracemalloc.start()
-    analyse(meter, Options(seed=seed), guests=meter.sizes < 0)
+    analyse(meter, Options(seed=seed), guests=meter.sizes < 0, decided=0 * meter.sizes)
     peak = tracemalloc.get_traced_memory()[1] / 1e6
     tracemalloc.stop()
     passes = pd.DataFrame(meter.passes, columns=["kind", "step", "sent", "result"]).groupby(["kind", "step"])

@@ -12,6 +12,7 @@ from shilling_guard.cli.console import with_plain_errors
 from shilling_guard.cli.demo import demo
 from shilling_guard.cli.detect import detect
 from shilling_guard.cli.evaluate import evaluate
+from shilling_guard.cli.explain import explain
 from shilling_guard.cli.inject import inject
 
 app = typer.Typer(
@@ -21,7 +22,7 @@ app = typer.Typer(
     rich_markup_mode=None,  # Plain help, without the time that it takes to import rich.
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for command in (detect, clean, inject, evaluate, demo):
+for command in (detect, clean, explain, inject, evaluate, demo):
     app.command()(with_plain_errors(command))
 
 
@@ -41,7 +42,7 @@ def _overview(
 ) -> None:
     """Find fake accounts and anomalous ratings in a rating table before you train a recommender.
 
-    Exit status: 0 done, 2 bad input or options, 3 an account was flagged under --fail-on-attack.
+    Exit status: 0 done, 2 bad input or options, 3 an attack was found under --fail-on-attack.
     """
 
 

@@ -13,9 +13,10 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from shilling_guard.cli.console import reader_may_leave, say, showing_progress, warn
-from shilling_guard.cli.flags import DetectionFlags, RatingsFile, RawIds, ReadingFlags, with_flag_groups
+from shilling_guard.cli.flags import DetectionFlags, RatingsFile, ReadingFlags, with_flag_groups
+from shilling_guard.cli.outputs import ReportFlags, ResultsFolder
 from shilling_guard.cli.spark import Engine, EngineFlag, clean_on_spark, refuse_local_flags
-from shilling_guard.cli.steps import examine_table, exit_if_attacked, open_guard, read_table
+from shilling_guard.cli.steps import Run, SaveGuard
 from shilling_guard.core.errors import InputError
 from shilling_guard.tables.messages import counted, listed
 
@@ -65,8 +66,12 @@ def clean(
         list[str] | None, Option(metavar="FILE", help="Accounts always to remove, one id a line.")
     ] = None,
     log: Annotated[Path | None, Option(metavar="FILE", help="Write a CSV of every change.")] = None,
-    raw_ids: RawIds = False,
+    report: Annotated[
+        Path | None, Option(metavar="DIR", help="Also write the tables, summary and report of detect here.")
+    ] = None,
+    save_guard: SaveGuard = None,
     engine: EngineFlag = Engine.LOCAL,
+    reporting: ReportFlags,
     detection: DetectionFlags,
     reading: ReadingFlags,
 ) -> None:
@@ -77,46 +82,49 @@ def clean(
     from shilling_guard.tables.writing.atomic import check_target, write_csv, writing
     from shilling_guard.tables.writing.rewriting import formula_warnings, output_format, write_table
 
-    inputs = [path for path in (file, detection.guard, *(keep or ()), *(drop or ())) if path]
+    run = Run(file, detection, reading, save_guard, [reporting.item_names, *(keep or ()), *(drop or ())])
     targets = [target for target in (None if out == "-" else out, log) if target is not None]
     for target in targets if engine == Engine.LOCAL else ():
-        check_target(target, inputs=inputs)
+        check_target(target, inputs=run.inputs)
     if len(set(map(os.path.realpath, targets))) < len(targets):
         raise InputError(f"--out and --log both name {out}. Give each its own file.")
-    detection.options()
+    folder = ResultsFolder(report, reporting, run.inputs)
     to_keep, to_drop = (
         [user for path in paths or () for user in read_accounts(path)] for paths in (keep, drop)
     )
     check_lists(to_keep, to_drop)
     if engine == Engine.SPARK:
-        refuse_local_flags(reading, log=log, guard=detection.guard)
+        refuse_local_flags(reading, log=log, guard=detection.guard, save_guard=save_guard)
         choices = {"mode": mode.value, "round": rounding, "keep": to_keep, "drop": to_drop}
-        return clean_on_spark(file, out=out, detection=detection, reading=reading, **choices)
+        return clean_on_spark(run, folder, out, **choices)
     report_to = sys.stderr if out == "-" else None
 
     with showing_progress() as stage:
-        guard = open_guard(detection)
-        table = read_table(file, reading, stage, guard=guard, report_to=report_to)
+        table = run.read(stage, report_to=report_to)
+        folder.check_names(table.items)
         output_format(table, out)
         warn(_absent_warning(table, "--keep", to_keep) + _absent_warning(table, "--drop", to_drop))
-        findings = examine_table(table, detection, stage, guard)
+        result = run.examine(table, stage)
+        findings = result._findings
 
         stage("writing the cleaned table")
         edits = findings.edits(mode=mode.value, round=rounding, keep=to_keep, drop=to_drop)
-        with writing(inputs=inputs) as outputs, _draft(outputs, out) as draft:
+        with writing(inputs=run.inputs) as outputs, _draft(outputs, out) as draft:
             write_table(table, file_changes(table, edits), target=out, draft=draft)
             if log is not None:
                 write_csv(
-                    change_log(table, edits, findings.verdict.campaign), outputs.draft(log), raw=raw_ids
+                    change_log(table, edits, findings.verdict.campaign),
+                    outputs.draft(log),
+                    raw=reporting.raw_ids,
                 )
+            folder.write(result, outputs, **run.save_guard(outputs))
 
     from shilling_guard.results.effects import describe_edits
-    from shilling_guard.results.result import Result
 
     warn(formula_warnings(table, edits.kept, out))
-    say(Result(findings), file=report_to)
-    say(describe_edits(table, edits, "standard output" if out == "-" else out), file=report_to)
-    exit_if_attacked(findings, detection)
+    done = describe_edits(table, edits, "standard output" if out == "-" else out)
+    say("\n".join([repr(result), done, *folder.lines, *run.lines]), file=report_to)
+    run.exit_if_attacked(result)
 
 
 @contextmanager

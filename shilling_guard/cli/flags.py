@@ -42,9 +42,12 @@ class DetectionFlags:
     noise: Annotated[
         float, Option(metavar="SHARE", help="The share of ratings that you believe are corrupted.")
     ] = 0.0
-    guard: Annotated[
-        str | None, _text("FILE", "Judge FILE's accounts as new ones, against this saved guard.")
+    decisions: Annotated[
+        str | None, _text("FILE", "A table of user and decision, genuine or fake, such as the report saves.")
     ] = None
+    guard: Annotated[str | None, _text("FILE", "Judge the ratings as a batch, against this saved guard.")] = (
+        None
+    )
     fail_on_attack: Annotated[
         bool, Option("--fail-on-attack", help="Exit with status 3 if the verdict is 'attack'.")
     ] = False

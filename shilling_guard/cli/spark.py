@@ -1,21 +1,22 @@
 """`detect` and `clean` under `--engine spark`."""
 
-import json
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from enum import StrEnum
-from pathlib import Path
+from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Exit, Option
+from typer import Option
 
-from shilling_guard.cli.console import ATTACK_FOUND, say, showing_progress, warn
-from shilling_guard.cli.flags import DetectionFlags, ReadingFlags
+from shilling_guard.cli.console import say, showing_progress, warn
+from shilling_guard.cli.flags import ReadingFlags
+from shilling_guard.cli.outputs import ResultsFolder
+from shilling_guard.cli.steps import Run
 from shilling_guard.core.errors import InputError
 from shilling_guard.tables.messages import counted, listed
 
 if TYPE_CHECKING:
-    from shilling_guard.integrations.spark.result import SparkFindings
+    from shilling_guard.integrations.spark.result import SparkResult
     from shilling_guard.tables.table import Reading
 
 
@@ -28,12 +29,7 @@ EngineFlag = Annotated[
     Engine, Option(help="spark is for a Parquet file or folder that is too large for this machine's memory.")
 ]
 
-_FILES = ("accounts.csv", "campaigns.csv", "anomalies.csv", "events.csv", "summary.json", "report.html")
 _PARQUET_FLAGS = ("columns", "scale", "unrated", "time_format", "decimal", "repeats")
-_PAGE = (
-    '<!doctype html>\n<html lang="en"><meta charset="utf-8"><title>shilling-guard</title>\n{}\n'
-    "<p>The full tables are the CSV files beside this page. Only the local engine draws charts.</p></html>\n"
-)
 
 
 def refuse_local_flags(reading: ReadingFlags, **others: object) -> None:
@@ -44,46 +40,24 @@ def refuse_local_flags(reading: ReadingFlags, **others: object) -> None:
         )
 
 
-def detect_on_spark(
-    file: str, *, out: Path | None, raw_ids: bool, detection: DetectionFlags, reading: ReadingFlags
-) -> None:
-    from shilling_guard.integrations.spark.result import SparkResult
-    from shilling_guard.integrations.spark.writing import stream_csv
-    from shilling_guard.tables.writing.atomic import write_csv, writing
-
-    with _examined(file, detection, reading) as (findings, stage):
-        result = SparkResult(findings)
-        if out is not None:
-            stage("writing the results")
-            anomalies = result.anomalies.cache()  # Sorting reads it twice.
-            with writing(inputs=[file]) as outputs:
-                for name in ("accounts", "campaigns", "events"):
-                    write_csv(
-                        getattr(findings.outline, name), outputs.draft(out / f"{name}.csv"), raw=raw_ids
-                    )
-                worst_first = anomalies.orderBy(anomalies["score"].desc(), "user", "item")
-                stream_csv(worst_first, outputs.draft(out / "anomalies.csv"), raw=raw_ids)
-                outputs.write_text(out / "summary.json", json.dumps(result.summary(), indent=2) + "\n")
-                outputs.write_text(out / "report.html", _PAGE.format(result._repr_html_()))
-            anomalies.unpersist()
-    say(result)
-    say(f"Wrote {', '.join(_FILES)} to {out}." if out else "Add --out DIR for the full tables.")
-    _exit_if_attacked(findings, detection)
+def detect_on_spark(run: Run, folder: ResultsFolder) -> None:
+    with _examined(run) as (result, stage):
+        stage("writing the results")
+        _write_folder(result, run, folder)
+    say("\n".join([repr(result), *folder.lines, *run.lines]))
+    run.exit_if_attacked(result._outline)
 
 
-def clean_on_spark(
-    file: str, *, out: str, detection: DetectionFlags, reading: ReadingFlags, **choices: Any
-) -> None:
+def clean_on_spark(run: Run, folder: ResultsFolder, out: str, **choices: Any) -> None:
     """`choices` are the arguments of `SparkResult.clean`."""
     import pandas as pd
 
-    from shilling_guard.integrations.spark.result import SparkResult
     from shilling_guard.integrations.spark.writing import check_folder, write_parquet
     from shilling_guard.results.cleaning import among
 
-    check_folder(out, source=file)
-    with _examined(file, detection, reading) as (findings, stage):
-        users, result = findings.table.users, SparkResult(findings)
+    check_folder(out, source=run.file)
+    with _examined(run) as (result, stage):
+        findings, users = result._findings, result._findings.table.users
         lists = {name: pd.Index(choices[name], dtype=object) for name in ("keep", "drop")}
         for name, ids in lists.items():
             if len(absent := ids.difference(users[among(users, ids)].astype(str))):
@@ -91,20 +65,31 @@ def clean_on_spark(
                 warn([f"--{name} lists {count} with no ratings here: {listed(absent, most=3)}."])
         stage("writing the cleaned table")
         write_parquet(result.clean(keep_unrated=True, **choices), out)
+        _write_folder(result, run, folder)
     removed = (findings.flagged & ~among(users, lists["keep"])) | among(users, lists["drop"])
     ratings = counted(int(findings.verdict.sizes[removed].sum()), "rating")
-    say(result)
     accounts = counted(int(removed.sum()), "account")
-    say(f"Wrote the cleaned ratings to {out}: removed {accounts} with {ratings}.")
-    _exit_if_attacked(findings, detection)
+    done = f"Wrote the cleaned ratings to {out}: removed {accounts} with {ratings}."
+    say("\n".join([repr(result), done, *folder.lines]))
+    run.exit_if_attacked(result._outline)
+
+
+def _write_folder(result: "SparkResult", run: Run, folder: ResultsFolder) -> None:
+    from shilling_guard.integrations.spark.writing import stream_csv
+    from shilling_guard.tables.writing.atomic import writing
+
+    folder.check_names(result._findings.table.items)
+    anomalies = result.anomalies.cache()  # The report reads it, and sorting does twice.
+    with writing(inputs=run.inputs) as outputs:
+        folder.write(result._outline, outputs, write_anomalies=partial(stream_csv, result._worst_first()))
+    anomalies.unpersist()
 
 
 @contextmanager
-def _examined(
-    file: str, detection: DetectionFlags, reading: ReadingFlags
-) -> Iterator[tuple["SparkFindings", Callable[[str], None]]]:
+def _examined(run: Run) -> Iterator[tuple["SparkResult", Callable[[str], None]]]:
     """A session that is started here ends with the block."""
     from shilling_guard.integrations.spark.engine import examine
+    from shilling_guard.integrations.spark.result import SparkResult
     from shilling_guard.integrations.spark.session import (
         failing_plainly,
         running_session,
@@ -112,21 +97,22 @@ def _examined(
     )
     from shilling_guard.tables.options import ReadOptions
 
-    options, was_running = ReadOptions(**reading.keywords()), running_session() is not None
+    options, was_running = ReadOptions(**run.reading.keywords()), running_session() is not None
     remedy = "Check the input, and Spark's memory and disk space."
     try:
         with showing_progress() as stage, failing_plainly("Spark failed", remedy), without_pandas_notice():
             stage("reading the ratings with Spark")
             findings = examine(
-                file,
+                run.file,
                 options,
-                detection.options(),
-                threads=detection.threads,
+                run.options,
+                run.decisions,
+                threads=run.detection.threads,
                 progress=stage,
                 when_read=_describe,
             )
             warn(findings.warnings)
-            yield findings, stage
+            yield SparkResult(findings), stage
     finally:
         if not was_running and (session := running_session()) is not None:
             session.stop()
@@ -135,8 +121,3 @@ def _examined(
 def _describe(reading: "Reading") -> None:
     say(reading.describe())
     warn(reading.warnings)
-
-
-def _exit_if_attacked(findings: "SparkFindings", detection: DetectionFlags) -> None:
-    if detection.fail_on_attack and findings.verdict.is_attack:
-        raise Exit(ATTACK_FOUND)

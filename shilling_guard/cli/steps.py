@@ -1,7 +1,10 @@
-"""The steps that `detect` and `clean` share."""
+"""The steps that `detect`, `clean` and `explain` share."""
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING, TextIO
+import os
+from collections.abc import Callable, Iterable
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, TextIO
 
 import typer
 
@@ -11,8 +14,14 @@ from shilling_guard.core.errors import InputError
 
 if TYPE_CHECKING:
     from shilling_guard.guard.learnt import Guard
-    from shilling_guard.results.findings import Findings
+    from shilling_guard.results.result import Result
     from shilling_guard.tables.table import RatingTable
+    from shilling_guard.tables.writing.atomic import Outputs
+
+SaveGuard = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="Save what was learnt, for --guard. With --guard, that guard updated."),
+]
 
 
 def read_table(
@@ -20,51 +29,87 @@ def read_table(
     reading: ReadingFlags,
     stage: Callable[[str], None],
     *,
-    guard: "Guard | None" = None,
     report_to: TextIO | None = None,
+    **fixed: Any,
 ) -> "RatingTable":
     """Load the file, and say how it was read before the long work starts."""
     stage("reading the ratings")
     from shilling_guard.tables.loading import load_table
 
-    options = reading.keywords()
-    if guard is not None:
-        if options["scale"] is not None:
-            raise InputError("A guard has its own scale. Leave out --scale, or --guard.")
-        options["scale"] = guard.scale
-    table = load_table(file, caller=None, **options)
+    table = load_table(file, caller=None, **reading.keywords() | fixed)
     say(table.reading.describe(), file=report_to)
     warn(table.reading.warnings)
     return table
 
 
-def open_guard(detection: DetectionFlags) -> "Guard | None":
-    if detection.guard is None:
-        return None
-    from shilling_guard.guard.storage import read_guard
+class Run:
+    """Make it before the long work: it refuses bad options and side files."""
 
-    return read_guard(detection.guard)[0]
+    def __init__(
+        self,
+        file: str,
+        detection: DetectionFlags,
+        reading: ReadingFlags,
+        save_to: Path | None = None,
+        side_files: Iterable[str | None] = (),
+    ) -> None:
+        from shilling_guard.tables.decisions import read_decisions
+        from shilling_guard.tables.writing.atomic import check_target
 
-
-def examine_table(
-    table: "RatingTable",
-    detection: DetectionFlags,
-    stage: Callable[[str], None],
-    guard: "Guard | None" = None,
-) -> "Findings":
-    from shilling_guard.guard.detect import examine
-    from shilling_guard.guard.newcomers import examine_newcomers
-
-    if guard is None:
-        findings = examine(table, detection.options(), threads=detection.threads, progress=stage)
-    else:
-        findings = examine_newcomers(
-            table, guard, detection.options(), threads=detection.threads, progress=stage
+        self.file, self.detection, self.reading, self._save_to = file, detection, reading, save_to
+        in_place = (
+            save_to and detection.guard and os.path.realpath(save_to) == os.path.realpath(detection.guard)
         )
-    warn(findings.warnings)
-    return findings
+        given = file, None if in_place else detection.guard, detection.decisions, *side_files
+        self.inputs, self.lines = [path for path in given if path], list[str]()
+        if save_to is not None:
+            check_target(save_to, inputs=self.inputs)
+        self.options, self.decisions = detection.options(), read_decisions(detection.decisions)
+        self._guard: Guard | None = None
 
+    def read(self, stage: Callable[[str], None], *, report_to: TextIO | None = None) -> "RatingTable":
+        if self.detection.guard is None:
+            return read_table(self.file, self.reading, stage, report_to=report_to)
+        from shilling_guard.guard.storage import read_guard
 
-def exit_if_attacked(findings: "Findings", detection: DetectionFlags) -> None:
-    if detection.fail_on_attack and findings.verdict.is_attack:
-        raise typer.Exit(ATTACK_FOUND)
+        self._guard = read_guard(self.detection.guard)[0]
+        if self.reading.scale is not None:
+            raise InputError("A guard has its own scale. Leave out --scale, or --guard.")
+        return read_table(self.file, self.reading, stage, report_to=report_to, scale=self._guard.scale)
+
+    def examine(self, table: "RatingTable", stage: Callable[[str], None]) -> "Result":
+        from shilling_guard.core.jit import using_threads
+        from shilling_guard.guard.batches import judge_batch
+        from shilling_guard.guard.detect import examine
+        from shilling_guard.guard.learnt import guard_of
+        from shilling_guard.results.result import Result
+
+        self._learn: Callable[[], Guard]
+        if self._guard is None:
+            findings = examine(
+                table, self.options, self.decisions, threads=self.detection.threads, progress=stage
+            )
+            self._learn = partial(guard_of, findings)
+        else:
+            with using_threads(self.detection.threads):
+                batch = judge_batch(table, self._guard, self.options, self.decisions, progress=stage)
+                findings, self._learn = batch.findings(), batch.updated_guard
+        warn(findings.warnings)
+        return Result(findings)
+
+    def save_guard(self, outputs: "Outputs") -> dict[str, Any]:
+        """If it was asked for. Gives what the summary says of it."""
+        from shilling_guard.core.jit import using_threads
+        from shilling_guard.guard.storage import write_guard
+
+        if self._save_to is None:
+            return {}
+        with using_threads(self.detection.threads):
+            guard = self._learn()
+        write_guard(guard, self.options, outputs.draft(self._save_to))
+        self.lines.append(f"Saved the guard to {self._save_to}.")
+        return {"saved_guard": guard.label | {"file": str(self._save_to)}}
+
+    def exit_if_attacked(self, result: "Result") -> None:
+        if self.detection.fail_on_attack and result._findings.verdict.is_attack:
+            raise typer.Exit(ATTACK_FOUND)

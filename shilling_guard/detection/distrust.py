@@ -34,6 +34,7 @@ class Distrust:
 
     flagged: Bools  # whole accounts
     planted: Planted
+    cleared: Bools  # accounts whose ratings all stay, by a moderator's decision
 
     def trusted_cells(self, block: Observed, users: Ints) -> Bools:
         return ~np.repeat(self.flagged[users], block.sizes) & (self.planted.rows(block, users) < 0)

@@ -11,17 +11,18 @@ from shilling_guard.detection.accounts.profiles import weigh_accounts
 from shilling_guard.detection.campaigns.events import find_events
 from shilling_guard.detection.campaigns.rings import find_ring
 from shilling_guard.detection.campaigns.search import search
-from shilling_guard.detection.campaigns.verdict import Verdict, decide, no_verdict
+from shilling_guard.detection.campaigns.verdict import Judging, Verdict
 from shilling_guard.detection.columns import Columns
+from shilling_guard.detection.dossier import Dossier, gather_dossier
 from shilling_guard.detection.grades import count_grades
 from shilling_guard.detection.items.clock import learn_clock
+from shilling_guard.detection.moderation import as_decided, moderated
 from shilling_guard.detection.options import Options
 from shilling_guard.detection.progress import Progress, silent
 from shilling_guard.detection.sampling import sample_accounts
 from shilling_guard.detection.taste.anomalies import Taste, taste_of
 from shilling_guard.detection.taste.fitting import learn_taste
 
-SAMPLE_RATINGS = 1_000_000
 LEAST_ACCOUNTS, LEAST_ITEMS, LEAST_RATINGS = 50, 5, 300
 _TOO_SMALL = (
     f"The table is too small to judge, so nobody is flagged. It takes at least {LEAST_ACCOUNTS} "
@@ -32,6 +33,7 @@ _TOO_SMALL = (
 @dataclass(frozen=True, eq=False)
 class Outcome:
     verdict: Verdict
+    dossier: Dossier
     taste: Taste
     judged: bool  # False for a table too small to judge
     sample: Ints | None  # the accounts that stand for the table, if it was judged by itself
@@ -39,7 +41,13 @@ class Outcome:
 
 
 def analyse(
-    columns: Columns, options: Options, *, guests: Bools, repairable: float = 0, progress: Progress = silent
+    columns: Columns,
+    options: Options,
+    *,
+    guests: Bools,
+    decided: Ints,
+    repairable: float = 0,
+    progress: Progress = silent,
 ) -> Outcome:
     """No rating below `repairable`, from 0 to 1, is a lone anomaly. `guests` are columns of no account."""
     sizes = columns.sizes
@@ -47,29 +55,31 @@ def analyse(
         len(sizes) >= LEAST_ACCOUNTS and columns.n_items >= LEAST_ITEMS and sizes.sum() >= LEAST_RATINGS
     )
     if judged:
-        verdict, sample, start = judge(columns, options, guests=guests, progress=progress)
+        verdict, dossier, sample, start = judge(columns, options, guests, decided, progress=progress)
     else:
-        verdict, sample, everyone = no_verdict(sizes), None, columns.take(np.arange(len(sizes)))
+        verdict, sample, everyone = as_decided(sizes, decided), None, columns.take(np.arange(len(sizes)))
+        dossier = gather_dossier(verdict, columns)
         start = first_model(
             everyone, learn_reference(everyone, np.random.default_rng(options.seed)).tastes.items
         )
     progress("Fitting tastes and checking each rating")
     model, residuals = learn_taste(start, columns, verdict.distrust, options.noise)
     taste = taste_of(model, residuals, options.noise, repairable if judged else np.inf, verdict.events)
-    return Outcome(verdict, taste, judged, sample, () if judged else (_TOO_SMALL,))
+    return Outcome(verdict, dossier, taste, judged, sample, () if judged else (_TOO_SMALL,))
 
 
 def judge(
     columns: Columns,
     options: Options,
+    immune: Bools,
+    decided: Ints,
     *,
-    guests: Bools,
     unseen: Floats | float = 0,
     progress: Progress = silent,
-) -> tuple[Verdict, Ints, ItemModel]:
-    """The verdict, the sample that it rests on, and a start for L."""
+) -> tuple[Verdict, Dossier, Ints, ItemModel]:
+    """The verdict and its dossier, the sample that it rests on, and a start for L."""
     rng, n_items = np.random.default_rng(options.seed), columns.n_items
-    sample = sample_accounts(columns.sizes, rng.permutation(len(columns.sizes)), SAMPLE_RATINGS)
+    sample = sample_accounts(columns.sizes, rng.permutation(len(columns.sizes)))
     progress("Weighing each account")
     profiles = weigh_accounts(columns, sample, rng)
     reference = profiles.reference
@@ -77,15 +87,22 @@ def judge(
     progress("Looking for campaigns")
     counts = columns.total(lambda block, _: count_grades(block.item, block.value, n_items))
     clock = learn_clock(reference.sample.time)
-    found = search(columns, profiles, clock, counts)
-    verdict = decide(
-        [*find_ring(profiles, columns, counts), *found.groups],
-        profiles,
-        columns,
-        counts,
-        options.fdr,
-        guests,
-        unseen,
+    nobody, judging = (
+        np.zeros(len(immune), bool),
+        Judging(profiles, columns, counts, options.fdr, immune, unseen),
     )
-    events = find_events(found, columns, verdict.distrust, reference.mean, clock.day)
-    return replace(verdict, events=events), sample, first_model(reference.sample, reference.tastes.items)
+    ring, found = find_ring(profiles, columns, counts), search(columns, profiles, clock, counts, nobody)
+    verdict = judging.decide([*ring, *found.groups], nobody)
+    if decided.any():
+        verdict = moderated(
+            verdict,
+            [*ring, *found.groups],
+            decided,
+            judging,
+            lambda confirmed: [*ring, *search(columns, profiles, clock, counts, confirmed).groups],
+        )
+    verdict = replace(
+        verdict, events=find_events(found, columns, verdict.distrust, reference.mean, clock.day)
+    )
+    dossier = gather_dossier(verdict, columns, profiles)
+    return verdict, dossier, sample, first_model(reference.sample, reference.tastes.items)

@@ -5,12 +5,14 @@ from scipy.ndimage import median_filter
 
 from shilling_guard.core.arrays import Ints
 
+SAMPLE_RATINGS = 1_000_000
 _BINS_PER_LOG_UNIT = 10
 _NEARBY_BINS = 7
 
 
-def sample_accounts(sizes: Ints, shuffled: Ints, ratings: int) -> Ints:
-    """Whole accounts up to about this many ratings; one that would fill much of the sample is passed over."""
+def sample_accounts(sizes: Ints, shuffled: Ints, share: float = 1) -> Ints:
+    """Whole accounts, up to this share of a full sample. One that would fill much of it is passed over."""
+    ratings = int(share * SAMPLE_RATINGS)
     if sizes.sum() > ratings:
         shuffled = shuffled[sizes[shuffled] <= max(ratings // 50, np.median(sizes))]
     return shuffled[: np.searchsorted(np.cumsum(sizes[shuffled]), ratings) + 1]

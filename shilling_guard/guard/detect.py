@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from shilling_guard.core.arrays import Floats, Ints
@@ -13,6 +14,7 @@ from shilling_guard.detection.pipeline import Outcome, analyse
 from shilling_guard.detection.progress import Progress, silent
 from shilling_guard.results.findings import Findings
 from shilling_guard.results.result import Result
+from shilling_guard.tables.decisions import NO_DECISIONS, Decisions, absent_warning, read_decisions
 from shilling_guard.tables.loading import load_table
 from shilling_guard.tables.options import Columns
 from shilling_guard.tables.remedies import DETECT
@@ -32,6 +34,7 @@ def detect(
     repeats: str | None = None,
     unrated: float | Sequence[float] | None = None,
     time_format: str | None = None,
+    decisions: Any = None,
 ) -> Result:
     """Find fake accounts, their targets and anomalous ratings. No labels and no attack size are needed.
 
@@ -45,11 +48,13 @@ def detect(
         threads: How many to use; by default one a core. The result does not depend on it.
         noise: The share of ratings that you believe are corrupted. About as many become anomalies.
         repeats, unrated, time_format: As in `read_ratings`.
+        decisions: A mapping from user to "genuine" or "fake", or a table or file with the columns user and
+            decision. They bind those accounts, and the detector learns from them.
     """
-    options = check_options(fdr, seed, threads, noise)
+    options, decided = check_options(fdr, seed, threads, noise), read_decisions(decisions)
     reading = {"repeats": repeats, "unrated": unrated, "time_format": time_format}
     table = load_table(data, columns=columns, orientation=orientation, scale=scale, caller=DETECT, **reading)
-    return announced(examine(table, options, threads=threads))
+    return announced(examine(table, options, decided, threads=threads))
 
 
 def announced(findings: Findings) -> Result:
@@ -60,20 +65,28 @@ def announced(findings: Findings) -> Result:
 
 
 def examine(
-    table: RatingTable, options: Options, *, threads: int | None = None, progress: Progress = silent
+    table: RatingTable,
+    options: Options,
+    decisions: Decisions = NO_DECISIONS,
+    *,
+    threads: int | None = None,
+    progress: Progress = silent,
 ) -> Findings:
+    decided, absent = decisions.on(table.users, table.is_guest)
     with using_threads(threads):
         outcome = analyse(
             LocalColumns(table.observed),
             options,
             guests=table.is_guest,
+            decided=decided,
             repairable=table.scale.repairable,
             progress=progress,
         )
-        return findings_of(table, outcome, options)
+        outcome = replace(outcome, warnings=outcome.warnings + absent_warning(absent))
+        return findings_of(table, outcome, options, decisions)
 
 
-def findings_of(table: RatingTable, outcome: Outcome, options: Options) -> Findings:
+def findings_of(table: RatingTable, outcome: Outcome, options: Options, decisions: Decisions) -> Findings:
     distrust = outcome.verdict.distrust
 
     def rows(block: Observed, users: Ints) -> tuple[Ints, Floats, Floats, Floats]:
@@ -83,12 +96,14 @@ def findings_of(table: RatingTable, outcome: Outcome, options: Options) -> Findi
     return Findings(
         table,
         outcome.verdict,
+        outcome.dossier,
         outcome.taste,
         vectors,
         expected,
         score,
         outcome.judged,
         options,
+        decisions,
         outcome.warnings,
         outcome.sample,
     )

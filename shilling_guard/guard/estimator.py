@@ -7,17 +7,19 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 from sklearn.base import BaseEstimator, OutlierMixin
 from sklearn.utils.validation import check_is_fitted
 
+from shilling_guard.core.errors import InputError
+from shilling_guard.core.jit import using_threads
 from shilling_guard.detection.options import DEFAULT_FDR, Options, check_options
+from shilling_guard.guard.batches import judge_batch
 from shilling_guard.guard.detect import announced, examine
 from shilling_guard.guard.learnt import Guard, guard_of
-from shilling_guard.guard.newcomers import examine_newcomers
 from shilling_guard.guard.storage import read_guard, write_guard
 from shilling_guard.results.findings import Findings
 from shilling_guard.results.result import Result
+from shilling_guard.tables.decisions import Decisions, read_decisions
 from shilling_guard.tables.loading import load_table
 from shilling_guard.tables.options import Columns
 from shilling_guard.tables.remedies import DETECT
@@ -49,22 +51,39 @@ class ShillingGuard(OutlierMixin, BaseEstimator):
         repeats: str | None = None,
         unrated: float | Sequence[float] | None = None,
         time_format: str | None = None,
+        decisions: Any = None,
     ) -> None:
         self.fdr, self.scale, self.columns, self.orientation = fdr, scale, columns, orientation
         self.seed, self.threads, self.noise = seed, threads, noise
         self.repeats, self.unrated, self.time_format = repeats, unrated, time_format
+        self.decisions = decisions
 
     def fit(self, X: Any, y: None = None) -> Self:
-        options = self._options()
-        findings = examine(self._table(X, self.scale), options, threads=self.threads)
+        options, decisions = self._options(), read_decisions(self.decisions)
+        findings = examine(self._table(X, self.scale), options, decisions, threads=self.threads)
         self.result_, self.offset_ = announced(findings), -0.5
         self._fitted: Findings | None = findings
         self._learnt: Guard | None = None
         return self
 
     def detect(self, X: Any) -> Result:
-        """Judge a batch of new accounts against what was learnt, and look for campaigns among them."""
+        """Judge a batch of ratings, by new accounts or known ones, against what was learnt."""
         return announced(self._examine(X))
+
+    def update(self, batch: Any) -> Self:
+        """Take in a batch, or what `detect` returned for it, and the decisions. `save` keeps the change."""
+        guard, decisions = self._guard(), read_decisions(self.decisions)
+        if isinstance(batch, Result):
+            found = batch._findings
+            if found.guard is None:
+                raise InputError(
+                    "This result was not judged against a guard. Give update the ratings themselves."
+                )
+            batch, decisions = found.table, Decisions(found.decisions.by_id | decisions.by_id)
+        with using_threads(self.threads):
+            judged = judge_batch(self._table(batch, guard.scale), guard, self._options(), decisions)
+            self._fitted, self._learnt = None, judged.updated_guard()
+        return self
 
     def predict(self, X: Any) -> pd.Series:
         """-1 for each flagged account and 1 for each other."""
@@ -90,7 +109,7 @@ class ShillingGuard(OutlierMixin, BaseEstimator):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write what was learnt to one file. It holds item ids and a sample of ratings, but no user ids."""
-        guard = self._guard()
+        guard = self._guard().with_decisions(read_decisions(self.decisions))
         with writing() as outputs:
             write_guard(guard, self._options(), outputs.draft(path))
 
@@ -120,17 +139,21 @@ class ShillingGuard(OutlierMixin, BaseEstimator):
         check_is_fitted(self)
         fitted = self._fitted
         table = self._table(X, fitted.table.scale if fitted else self._guard().scale)
-        if fitted and fitted.options == self._options() and _same(table, fitted.table):
+        options, decisions = self._options(), read_decisions(self.decisions)
+        if (
+            fitted
+            and (fitted.options, fitted.decisions) == (options, decisions)
+            and _same(table, fitted.table)
+        ):
             return replace(fitted, table=table)
-        return examine_newcomers(table, self._guard(), self._options(), threads=self.threads)
+        with using_threads(self.threads):
+            return judge_batch(table, self._guard(), options, decisions).findings()
 
     def _by_account(self, X: Any, found: Findings, values: Any, *, absent: int) -> pd.Series:
         table = found.table
         series = pd.Series(values, index=table.users.rename("user"))
-        if self.orientation is not None and (isinstance(X, np.ndarray) or sparse.issparse(X)):
-            size = X.shape[
-                self.orientation == "items-by-users"
-            ]  # An account with no ratings keeps its place.
+        if table.width:  # An account with no ratings keeps its place.
+            size = np.shape(X)[self.orientation == "items-by-users"]
             return series.reindex(pd.RangeIndex(size, name="user"), fill_value=absent)
         order = np.argsort(np.minimum.reduceat(table.rows, table.observed.starts[:-1]))
         return series.iloc[order[~table.is_guest[order]]]
@@ -148,6 +171,7 @@ def _same(first: RatingTable, second: RatingTable) -> bool:
     return (
         all(np.array_equal(*pair) for pair in arrays)
         and same_times
+        and first.width == second.width
         and first.users.equals(second.users)
         and np.array_equal(first.is_guest, second.is_guest)
         and first.items.equals(second.items)

@@ -18,7 +18,7 @@ from shilling_guard.detection.options import Options, check_options
 from shilling_guard.guard.learnt import Guard
 from shilling_guard.tables.scale import Scale
 
-FORMAT, VERSION = "shilling-guard", 2
+FORMAT, VERSION = "shilling-guard", 3
 _MANIFEST = "manifest.json"
 _MOST_UNPACKED = 8 * 2**30
 
@@ -35,11 +35,17 @@ _LAYOUT: dict[str, tuple[Any, ...]] = {
     "guard.totals": ("f8", 2, "items"),
     "guard.own": ("i8", "accounts"),
     "guard.counted": ("?", "accounts"),
+    "guard.sizes": ("i8", "accounts"),
+    "guard.decided_hash": ("u8", "decisions"),
+    "guard.decision": ("i1", "decisions"),
     "guard.id_hash": ("u8", "accounts"),
     "guard.content_hash": ("u8", "accounts"),
 }
 # Version 1 has no times. Its other arrays are what was learnt from the sample, and are learnt again.
+_IN_VERSION_2: dict[str, str | None] = dict.fromkeys(["guard.sizes", "guard.decided_hash", "guard.decision"])
 _IN_VERSION_1 = {"sample.time": None, "guard.own": "baseline.own", "guard.counted": "baseline.counted"}
+_MEMBERS = {1: _IN_VERSION_1 | _IN_VERSION_2, 2: _IN_VERSION_2, 3: {}}
+_UNKNOWN_SIZE = 2**31
 _TASTE_NUMBERS = ("mean", "spread", "noise", "anomaly_share")
 
 
@@ -55,6 +61,7 @@ def write_guard(guard: Guard, options: Options, draft: Path) -> None:
         "options": options._asdict(),
         "scale": asdict(guard.scale),
         "has_ratings": guard.has_ratings,
+        "width": guard.width,
         "taste": {name: float(getattr(guard.taste, name)) for name in _TASTE_NUMBERS},
         "items": guard.items.tolist(),
     }
@@ -84,7 +91,7 @@ def read_guard(path: str | os.PathLike[str]) -> tuple[Guard, Options]:
                     f"{path} is a guard of format version {manifest['version']}, and this release reads "
                     f"up to version {VERSION}. Upgrade shilling-guard, or fit the guard again."
                 )
-            guard = _assemble(manifest, _read_arrays(archive, manifest))
+            guard = _assemble(manifest, _read_arrays(archive, manifest), os.fspath(path))
             return guard, check_options(**manifest["options"], threads=None)
     except InputError:
         raise
@@ -110,7 +117,7 @@ def _read_arrays(archive: zipfile.ZipFile, manifest: dict[str, Any]) -> dict[str
     lengths: dict[str | int, int] = {"items": len(manifest["items"])}
     parts: dict[str, dict[str, Any]] = {}
     for name, (kind, *shape) in _LAYOUT.items():
-        if (member := _IN_VERSION_1.get(name, name) if manifest["version"] == 1 else name) is None:
+        if (member := _MEMBERS[manifest["version"]].get(name, name)) is None:
             continue
         with archive.open(f"{member}.npy") as file:
             array = np.lib.format.read_array(file, allow_pickle=False)
@@ -119,7 +126,11 @@ def _read_arrays(archive: zipfile.ZipFile, manifest: dict[str, Any]) -> dict[str
             n if isinstance(n, int) else lengths.setdefault(n, size)
             for n, size in zip(shape, array.shape, strict=True)
         ]
-        if array.dtype.kind != np.dtype(kind).kind or list(array.shape) != expected or not array.size:
+        if (
+            array.dtype.kind != np.dtype(kind).kind
+            or list(array.shape) != expected
+            or (not array.size and shape != ["decisions"])
+        ):
             raise ValueError(f"{name} has the wrong type or shape")
         if not (np.isfinite(array) | (np.isnan(array) & (name == "sample.time"))).all():
             raise ValueError(f"{name} holds a value that is not a number")
@@ -138,11 +149,14 @@ def _read_arrays(archive: zipfile.ZipFile, manifest: dict[str, Any]) -> dict[str
             raise ValueError(f"{name} is out of range")
     if parts["sample"]["sizes"].sum() != lengths["cells"]:
         raise ValueError("the sample's sizes do not add up")
+    own = parts["guard"]["own"]
+    if not np.array_equal(np.sort(own[own >= 0]), np.arange(lengths["sample"])):
+        raise ValueError("the sample's accounts do not add up")
     return parts
 
 
-def _assemble(manifest: dict[str, Any], parts: dict[str, dict[str, Any]]) -> Guard:
-    items, cells = pd.Index([str(item) for item in manifest["items"]]), parts["sample"]
+def _assemble(manifest: dict[str, Any], parts: dict[str, dict[str, Any]], file: str) -> Guard:
+    items, cells = pd.Index([str(item) for item in manifest["items"]], dtype=object), parts["sample"]
     if not items.is_unique:
         raise ValueError("its manifest does not hold together")
     time = None if np.isnan(cells.get("time", np.nan)).all() else cells["time"]
@@ -150,6 +164,11 @@ def _assemble(manifest: dict[str, Any], parts: dict[str, dict[str, Any]]) -> Gua
     mean, spread, noise, anomaly_share = (float(manifest["taste"][name]) for name in _TASTE_NUMBERS)
     # Version 1 took honest dissent for anomalies, and stored their share.
     taste = ItemModel(mean, spread, noise, anomaly_share * (manifest["version"] > 1), **parts["taste"])
-    return Guard(
-        sample, taste, items, Scale(**manifest["scale"]), bool(manifest["has_ratings"]), **parts["guard"]
-    )
+    own = parts["guard"]["own"]
+    before_version_3: dict[str, Any] = {
+        "sizes": np.where(own >= 0, sample.sizes[own], _UNKNOWN_SIZE),
+        "decided_hash": np.zeros(0, np.uint64),
+        "decision": np.zeros(0, np.int8),
+    }
+    described = Scale(**manifest["scale"]), bool(manifest["has_ratings"]), int(manifest.get("width", 0))
+    return Guard(sample, taste, items, *described, **before_version_3 | parts["guard"], file=file)

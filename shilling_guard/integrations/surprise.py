@@ -14,6 +14,7 @@ from shilling_guard.detection.options import DEFAULT_FDR, check_options
 from shilling_guard.guard.detect import announced, examine
 from shilling_guard.results.cleaning import MODES, check_lists
 from shilling_guard.results.findings import Findings
+from shilling_guard.tables.decisions import read_decisions
 from shilling_guard.tables.loading import load_table
 from shilling_guard.tables.messages import shown
 from shilling_guard.tables.remedies import Caller
@@ -31,10 +32,11 @@ _CALLER = Caller((), "Give {} to shilling_guard.read_ratings, and build the trai
 class _Detecting(AlgoBase):
     """An algorithm whose `fit` begins with detection."""
 
-    def __init__(self, fdr: float, seed: int, threads: int | None, noise: float) -> None:
+    def __init__(self, fdr: float, seed: int, threads: int | None, noise: float, decisions: Any) -> None:
         super().__init__()
         check_options(fdr, seed, threads, noise)
         self.fdr, self.seed, self.threads, self.noise = fdr, seed, threads, noise
+        self.decisions = read_decisions(decisions)
 
     def __getattr__(self, name: str) -> Any:
         if name in ("algo_", "result_", "trainset") and "result_" not in vars(self):
@@ -51,7 +53,12 @@ class _Detecting(AlgoBase):
                 "data.build_full_trainset()."
             )
         options = check_options(self.fdr, self.seed, self.threads, self.noise)
-        return examine(load_table(trainset, repeats="latest", caller=_CALLER), options, threads=self.threads)
+        return examine(
+            load_table(trainset, repeats="latest", caller=_CALLER),
+            options,
+            read_decisions(self.decisions),
+            threads=self.threads,
+        )
 
 
 class Guarded(_Detecting):
@@ -67,7 +74,7 @@ class Guarded(_Detecting):
         drop: Raw ids of accounts that always go.
         fdr: As in `detect`.
         seed: Fixes the detection. The inner algorithm has its own `random_state`.
-        threads, noise: As in `detect`.
+        threads, noise, decisions: As in `detect`.
 
     Attributes:
         result_: What `detect` found in the trainset.
@@ -87,8 +94,9 @@ class Guarded(_Detecting):
         seed: int = 0,
         threads: int | None = None,
         noise: float = 0.0,
+        decisions: Any = None,
     ) -> None:
-        super().__init__(fdr, seed, threads, noise)
+        super().__init__(fdr, seed, threads, noise, decisions)
         if mode not in MODES:
             raise InputError(f"There is no cleaning mode {shown(mode)}. Use one of: {', '.join(MODES)}.")
         self.algo_class, self.algo_params, self.mode = algo_class, algo_params, mode
@@ -147,9 +155,15 @@ class LowRank(_Detecting):
     """
 
     def __init__(
-        self, *, fdr: float = DEFAULT_FDR, seed: int = 0, threads: int | None = None, noise: float = 0.0
+        self,
+        *,
+        fdr: float = DEFAULT_FDR,
+        seed: int = 0,
+        threads: int | None = None,
+        noise: float = 0.0,
+        decisions: Any = None,
     ) -> None:
-        super().__init__(fdr, seed, threads, noise)
+        super().__init__(fdr, seed, threads, noise, decisions)
 
     def fit(self, trainset: Trainset) -> Self:
         found = self._examine(trainset)

@@ -4,13 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shilling_guard.core.arrays import Floats, Ints
+from shilling_guard.core.arrays import Floats
 from shilling_guard.report.charts import Chart
 from shilling_guard.report.contrasts import Contrast, Yardstick
 from shilling_guard.report.histograms import by_time, by_value
 from shilling_guard.report.listings import Listing
 from shilling_guard.report.rows import Rows
-from shilling_guard.report.words import ItemNames, day_texts, mean_text, on_calendar, plain, span_text
+from shilling_guard.report.words import ItemNames, mean_text, plain, span_text
+from shilling_guard.results.dates import day_texts, on_calendar
 from shilling_guard.results.findings import Findings
 
 _MOST_CAMPAIGNS = 20
@@ -36,6 +37,7 @@ class Target:
 @dataclass(frozen=True)
 class Campaign:
     number: int
+    key: str  # Empty with no target.
     flagged: int
     misused: int  # Accounts that look real. They must never be called fake.
     pushed: int
@@ -65,19 +67,17 @@ def describe_campaigns(findings: Findings, names: ItemNames, rows: Rows) -> tupl
     chosen = numbers[np.lexsort((-members[numbers], -flagged[numbers]))][:_MOST_CAMPAIGNS]
     chosen = chosen[np.lexsort((chosen, flagged[chosen] == 0))]
     target_rows = {int(number): np.flatnonzero(targets.campaign == number) for number in chosen}
-    cells = _cells_of(
-        findings, [targets.item[row] for own in target_rows.values() for row in own[:_MOST_CHARTED]]
-    )
     yardstick, campaigns = Yardstick(findings), []
     for number, own in target_rows.items():
         users = np.flatnonzero(verdict.campaign == number)
         campaign = Campaign(
             number=number,
+            key="".join(plain(key) for key in rows.keys(own[:1])),
             flagged=int(flagged[number]),
             misused=int(members[number] - flagged[number]),
             pushed=int(targets.push[own].sum()),
             nuked=int((~targets.push[own]).sum()),
-            charted=[_target(findings, names, row, cells[targets.item[row]]) for row in own[:_MOST_CHARTED]],
+            charted=[_target(findings, names, row) for row in own[:_MOST_CHARTED]],
             contrasts=yardstick.contrasts(users[verdict.flagged[users]] if flagged[number] else users),
             targets=rows.targets(own),
             accounts=rows.accounts(users),
@@ -91,21 +91,11 @@ def describe_campaigns(findings: Findings, names: ItemNames, rows: Rows) -> tupl
     )
 
 
-def _cells_of(findings: Findings, items: list[int]) -> dict[int, Ints]:
-    """One pass over the table, however many items are wanted."""
-    observed = findings.table.observed
-    wanted = np.zeros(observed.n_items, bool)
-    wanted[items] = True
-    cells = np.flatnonzero(wanted[observed.item])
-    item_of = observed.item[cells]
-    return {item: cells[item_of == item] for item in set(items)}
-
-
-def _target(findings: Findings, names: ItemNames, row: int, cells: Ints) -> Target:
-    table, targets = findings.table, findings.verdict.targets
-    item, scale, times = table.items[targets.item[row]], table.scale, table.observed.time
-    users = np.searchsorted(table.observed.starts, cells, side="right") - 1
-    theirs = findings.verdict.campaign[users] == targets.campaign[row]
+def _target(findings: Findings, names: ItemNames, row: int) -> Target:
+    table, targets, dossier = findings.table, findings.verdict.targets, findings.dossier
+    item, scale, cells = table.items[targets.item[row]], table.scale, dossier.on_target(targets.item[row])
+    ratings, theirs = dossier.on_targets.where(cells), dossier.their_campaign[cells] == targets.campaign[row]
+    times = None if np.isnan(ratings.time).all() else ratings.time
     noun = "rating" if table.has_ratings else "interaction"
     return Target(
         item=plain(item),
@@ -115,9 +105,11 @@ def _target(findings: Findings, names: ItemNames, row: int, cells: Ints) -> Targ
         others=int((~theirs).sum()),
         mean_with=mean_text(float(scale.from_unit(targets.mean_with[row])), scale),
         mean_without=mean_text(float(scale.from_unit(targets.mean_without[row])), scale),
-        values=by_value(table.ratings[cells], theirs, scale) if table.has_ratings else None,
-        timeline=None if times is None else by_time(times[cells], theirs, noun),
-        timing="" if times is None else _timing(times[cells[theirs]], noun),
+        values=by_value(scale.snap(scale.from_unit(ratings.value)), theirs, scale)
+        if table.has_ratings
+        else None,
+        timeline=None if times is None else by_time(times, theirs, noun),
+        timing="" if times is None else _timing(times[theirs], noun),
     )
 
 

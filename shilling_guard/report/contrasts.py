@@ -6,6 +6,7 @@ import numpy as np
 
 from shilling_guard.core.arrays import Floats, Ints
 from shilling_guard.detection.accounts.evidence import KINDS
+from shilling_guard.detection.accounts.profiles import SHORTEST
 from shilling_guard.results.findings import Findings
 
 # What it means to be low, and to be high, in each kind of evidence.
@@ -30,6 +31,7 @@ _OF_VALUES = {
 }
 _MOST_COMPARED = 20_000
 _MOST_SHOWN = 5
+_MOST = 0.75  # of the members must have a profile, for anything to be said of their profiles
 _NOTABLE = 25  # Percentiles from the middle.
 
 
@@ -50,15 +52,23 @@ class Yardstick:
         measures = {"size": verdict.sizes} | dict(zip(KINDS, verdict.scores.T, strict=False))
         if not findings.table.has_ratings:
             measures = {kind: values for kind, values in measures.items() if kind not in _OF_VALUES}
-        rest = _thinned(np.flatnonzero((verdict.campaign == 0) & ~verdict.flagged))
-        self._measures = measures if len(rest) else {}
-        self._ranked = {kind: np.sort(values[rest]) for kind, values in self._measures.items()}
+        rest = np.flatnonzero((verdict.campaign == 0) & ~verdict.flagged)
+        self._measures, self._sizes = measures, verdict.sizes
+        self._ranked = {
+            kind: np.sort(values[self._measured(kind, rest)]) for kind, values in measures.items()
+        }
+
+    def _measured(self, kind: str, users: Ints) -> Ints:
+        """Only the size of a very short history is known."""
+        return _thinned(users if kind == "size" else users[self._sizes[users] >= SHORTEST])
 
     def contrasts(self, members: Ints) -> list[Contrast]:
         """The clearest differences first; none if the members are like everyone else."""
-        found = {}
+        found, have_profiles = {}, np.count_nonzero(self._sizes[members] >= SHORTEST) > _MOST * len(members)
         for kind, values in self._measures.items() if len(members) else ():
-            places = _percentiles(values[_thinned(members)], self._ranked[kind])
+            if not len(self._ranked[kind]) or not (have_profiles or kind == "size"):
+                continue
+            places = _percentiles(values[self._measured(kind, members)], self._ranked[kind])
             lower, median, upper = np.quantile(places, [0.25, 0.5, 0.75])
             if abs(median - 50) >= _NOTABLE:
                 low, high = (_OF_CHOICES | _OF_VALUES).get(kind, (f"Low in {kind}", f"High in {kind}"))

@@ -11,12 +11,14 @@ from markupsafe import Markup
 
 MOST_ROWS = 150_000
 PAGE_ROWS = 10
+_ALWAYS_WITH_REASONS = 1000  # rows; a longer table loses its reasons before any row
 
 
 class Column(NamedTuple):
     label: str
     kind: str  # "id", "name", "number", "word" or "prose"
     texts: Sequence[str]
+    exact: Sequence[str] = ()  # Ids as they are, of which `texts` may be shortened or spelt out.
 
 
 @dataclass(eq=False)
@@ -27,6 +29,7 @@ class Listing:
     full_file: str  # Where all the rows are.
     shown: int = field(init=False)
     data: Markup = field(init=False)
+    lacks_reasons: bool = False
 
     def __post_init__(self) -> None:
         self.columns = [self.columns[0], *(column for column in self.columns[1:] if any(column.texts))]
@@ -34,11 +37,15 @@ class Listing:
 
     def limit(self, rows: int) -> None:
         self.shown = min(rows, len(self.columns[0].texts))
-        packed = [_packed(column.texts[: self.shown]) for column in self.columns]
-        # With no "<" in it, no id can end the script element that holds the data.
-        self.data = Markup(
-            json.dumps(packed, ensure_ascii=False, separators=(",", ":")).replace("<", "\\u003c")
-        )
+        columns = [packed(column.texts[: self.shown]) for column in self.columns]
+        ids = zip(self.columns[0].texts, self.columns[0].exact[: self.shown], strict=False)
+        columns[0]["exact"] = {row: exact for row, (text, exact) in enumerate(ids) if text != exact}
+        self.data = as_json(columns)
+
+    def drop_reasons(self) -> None:
+        self.columns = [column for column in self.columns if column.label != "Reason"]
+        self.lacks_reasons = True
+        self.limit(self.shown)
 
     @property
     def first_rows(self) -> list[tuple[str, ...]]:
@@ -50,6 +57,9 @@ class Listing:
 
 def shorten(listings: Sequence[Listing], excess: int) -> None:
     """Save about this many bytes from the longest tables, so that small campaigns stay whole."""
+    wordy = [each for each in listings if any(column.label == "Reason" for column in each.columns)]
+    if wordy and (longest := max(wordy, key=lambda listing: listing.shown)).shown > _ALWAYS_WITH_REASONS:
+        return longest.drop_reasons()
     rows = np.array([listing.shown for listing in listings])
     limits = np.unique(np.geomspace(1, max(rows.max(), 1), 2000).astype(int))
     sizes = [len(listing.data.encode()) for listing in listings]
@@ -60,7 +70,13 @@ def shorten(listings: Sequence[Listing], excess: int) -> None:
             listing.limit(limit)
 
 
-def _packed(texts: Sequence[str]) -> dict[str, Any]:
+def as_json(data: Any) -> Markup:
+    """With no "<" in it, no id can end the script element that holds the data."""
+    text = json.dumps(data, ensure_ascii=False, separators=(",", ":")).replace("<", "\\u003c")
+    return Markup(text.encode(errors="backslashreplace").decode())
+
+
+def packed(texts: Sequence[str]) -> dict[str, Any]:
     """Each distinct text once, where they repeat."""
     numbers: dict[str, int] = {}
     codes = [numbers.setdefault(text, len(numbers)) for text in texts]

@@ -7,6 +7,7 @@ from hashlib import sha256
 from importlib.resources import files
 from typing import Any
 
+import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 from markupsafe import Markup
 
@@ -15,6 +16,7 @@ from shilling_guard.report import charts
 from shilling_guard.report.campaigns import describe_campaigns
 from shilling_guard.report.histograms import by_score
 from shilling_guard.report.listings import PAGE_ROWS, shorten
+from shilling_guard.report.review import MOST_RATINGS, review_data
 from shilling_guard.report.rows import Rows
 from shilling_guard.report.words import ItemNames, plain
 from shilling_guard.results.findings import Findings
@@ -28,21 +30,21 @@ def render_report(findings: Result | Findings, /, *, item_names: Mapping[Any, st
     """One HTML page, under 5 MB, that needs no other file and no network. Save it as UTF-8.
 
     Args:
-        findings: What `detect` returned.
+        findings: What `detect` returned, on Spark too.
         item_names: Item ids to names. 12 and "12" are the same id.
     """
-    if isinstance(findings, Result):
-        findings = findings._findings
-    if not isinstance(findings, Findings):
+    result = Result(findings) if isinstance(findings, Findings) else getattr(findings, "_outline", findings)
+    if not isinstance(result, Result):
         raise InputError(f"Cannot report on a {type(findings).__name__}. Give the result of detect.")
-    names = ItemNames(item_names)
-    rows = Rows(findings, names)
+    findings, names = result._findings, ItemNames(item_names)
+    rows = Rows(result, names)
     campaigns, remainder = describe_campaigns(findings, names, rows)
     anomalies, events = rows.anomalies(), rows.events()
+    cleared = rows.accounts(np.flatnonzero(findings.verdict.distrust.cleared))
     scores, cutoff = by_score(findings.verdict)
     render = partial(
         _template().render,
-        facts=Result(findings).summary(),
+        facts=result.summary(),
         judged=findings.judged,
         rated=findings.table.has_ratings,
         unit="rating" if findings.table.has_ratings else "interaction",
@@ -54,9 +56,22 @@ def render_report(findings: Result | Findings, /, *, item_names: Mapping[Any, st
         cutoff=cutoff,
         anomalies=anomalies,
         events=events,
+        cleared=cleared,
     )
     listings = [listing for campaign in campaigns for listing in (campaign.targets, campaign.accounts)]
-    listings += [remainder.targets, remainder.accounts, anomalies, events]
+    listings += [remainder.targets, remainder.accounts, anomalies, events, cleared]
+    # The list of other accounts gives way first, then the accounts' ratings, and only then the tables.
+    for ratings, with_others in (
+        (MOST_RATINGS, True),
+        (MOST_RATINGS, False),
+        (MOST_RATINGS // 10, False),
+        (0, False),
+    ):
+        render = partial(
+            render, review=review_data(findings, names, ratings=ratings, with_others=with_others)
+        )
+        if len((page := render()).encode()) <= _MOST_BYTES:
+            return page
     while (excess := len((page := render()).encode()) - _MOST_BYTES) > 0 and any(
         each.shown for each in listings
     ):
@@ -74,7 +89,7 @@ def _template() -> Template:
         lstrip_blocks=True,
     )
     environment.filters |= {"counted": counted, "commas": "{:,}".format, "plain": plain}
-    style, script = _asset("page.css"), _asset("tables.js")
+    style, script = _asset("page.css"), _asset("tables.js") + _asset("review.js")
     # The browser may run this style and this script, and load nothing, even if an id got past the escaping.
     policy = (
         f"default-src 'none'; style-src '{_digest(style)}'; script-src '{_digest(script)}'; base-uri 'none'"

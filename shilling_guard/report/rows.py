@@ -9,27 +9,28 @@ from shilling_guard.core.arrays import Floats, Ints
 from shilling_guard.detection.campaigns.events import Events
 from shilling_guard.detection.campaigns.verdict import Targets
 from shilling_guard.report.listings import MOST_ROWS, Column, Listing, count_texts
-from shilling_guard.report.words import ItemNames, day_texts, mean_text, plain, plain_all, score_texts
-from shilling_guard.results.findings import Findings
-from shilling_guard.results.result import Result
+from shilling_guard.report.words import ItemNames, mean_text, plain, plain_all, score_texts
+from shilling_guard.results.dates import day_texts
+from shilling_guard.results.result import WORST_ANOMALIES, Result
+from shilling_guard.tables.ids import id_texts
 
 _MOST_TARGETS = 5_000
-_MOST_ANOMALIES = _MOST_EVENTS = 500
-_LONGEST_REASON = 400
+_MOST_EVENTS = 500
+_LONGEST_REASON = 700
 
 
 class Rows:
-    def __init__(self, findings: Findings, names: ItemNames) -> None:
-        self._found, self._result, self._names = findings, Result(findings), names
+    def __init__(self, result: Result, names: ItemNames) -> None:
+        self._found, self._result, self._names = result._findings, result, names
 
     def accounts(self, users: Ints, *, numbered: bool = False) -> Listing:
         """The most suspicious first. `numbered` adds each one's campaign."""
         users = users[~self._found.table.is_guest[users]]
         verdict, total = self._found.verdict, len(users)
         users = users[np.argsort(-verdict.score[users], kind="stable")][:MOST_ROWS]
-        flagged = verdict.flagged[users]
+        flagged, ids = verdict.flagged[users], self._found.table.users.take(users)
         columns = [
-            Column("Account", "id", plain_all(self._found.table.users.take(users))),
+            Column("Account", "id", plain_all(ids), id_texts(ids).tolist()),
             Column("Campaign", "number", _campaign_texts(verdict.campaign[users]) if numbered else ()),
             Column("Flagged", "word", () if flagged.all() else np.where(flagged, "yes", "no").tolist()),
             Column("Score", "number", score_texts(verdict.score[users]) if flagged.any() else ()),
@@ -60,6 +61,9 @@ class Rows:
             ]
         return Listing("target", len(rows), columns, "campaigns.csv")
 
+    def keys(self, rows: Ints) -> list[str]:
+        return self._result.campaigns["key"].take(rows).tolist()
+
     def events(self) -> Listing:
         events, rated = self._result.events.head(_MOST_EVENTS), self._found.table.has_ratings
         columns = [
@@ -73,7 +77,7 @@ class Rows:
         return Listing("period", len(self._result.events), columns, "events.csv")
 
     def anomalies(self) -> Listing:
-        table, worst = self._found.table, self._result.anomalies.head(_MOST_ANOMALIES)
+        table, worst = self._found.table, self._result.anomalies.head(WORST_ANOMALIES)
         columns = [
             Column("Account", "id", plain_all(worst["user"])),
             *self._item_columns(worst["item"]),
@@ -84,7 +88,7 @@ class Rows:
             Column("Oddness", "number", [f"{score:.1f}" for score in worst["score"]]),
             Column("Campaign", "number", _campaign_texts(worst["campaign"].to_numpy(int, na_value=0))),
         ]
-        return Listing("rating", len(self._result.anomalies), columns, "anomalies.csv")
+        return Listing("rating", int(self._found.anomalous.sum()), columns, "anomalies.csv")
 
     def _item_columns(self, items: pd.Series) -> list[Column]:
         names = [self._names.name(item) for item in items.tolist()]
@@ -106,10 +110,10 @@ class Rows:
 
     def _target_times(self, users: Ints) -> Floats:
         """When each account rated the target that its reason names."""
-        observed, verdict = self._found.table.observed, self._found.verdict
+        dossier, verdict = self._found.dossier, self._found.verdict
         times = np.full(len(users), np.nan)
-        if observed.time is not None and len(verdict.targets.item):
-            theirs = observed.take(users)
+        if dossier.ratings.time is not None and len(verdict.targets.item):
+            theirs = dossier.ratings.take(np.searchsorted(dossier.users, users))
             target = np.where(verdict.target[users] >= 0, verdict.targets.item[verdict.target[users]], -1)
             hit = theirs.item == np.repeat(target, theirs.sizes)
             times[theirs.user[hit]] = np.asarray(theirs.time)[hit]

@@ -15,8 +15,6 @@ from shilling_guard.tables.scale import Scale
 LONGEST_ID = 140
 # Controls, overrides of the writing direction and halves of surrogate pairs. Joiners stay: scripts need them.
 _UNRULY = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]+")
-# Earlier "times" are counters, not dates of the 1970s; later ones are past the year 9999.
-_CALENDAR = (1e8, 2.5e11)
 _SPANS = ((365.25 * 86400, "year"), (30.44 * 86400, "month"), (86400, "day"), (3600, "hour"), (60, "minute"))
 
 
@@ -59,26 +57,6 @@ def score_texts(scores: Floats) -> list[str]:
     """Rounded down and never 1, which would read as certainty."""
     texts = np.array([f"{thousandths / 1000:.3f}" for thousandths in range(1000)], dtype=object)
     return texts[np.clip(scores * 1000, 0, 999).astype(np.intp)].tolist()
-
-
-def on_calendar(times: Floats) -> bool:
-    """Whether these known times are dates."""
-    return bool(len(times)) and times.max() > _CALENDAR[0] and np.abs(times).max() < _CALENDAR[1]
-
-
-def moments(times: Floats) -> Any:
-    return np.floor(times).astype(np.int64).astype("datetime64[s]")
-
-
-def day_texts(times: Floats) -> list[str]:
-    """Dates in UTC, and an empty text for an unknown time."""
-    known, texts = np.isfinite(times), np.full(len(times), "", dtype=object)
-    if on_calendar(times[known]):
-        days, day_of = np.unique(moments(times[known]).astype("datetime64[D]"), return_inverse=True)
-        texts[known] = days.astype(str).astype(object)[day_of]
-    else:
-        texts[known] = [f"{time:.12g}" for time in times[known]]
-    return texts.tolist()
 
 
 def span_text(seconds: float) -> str:

@@ -6,9 +6,11 @@ from typing import Any
 
 from shilling_guard.core.arrays import Bools, Floats, Ints
 from shilling_guard.detection.campaigns.verdict import Verdict
+from shilling_guard.detection.dossier import Dossier
 from shilling_guard.detection.options import Options
 from shilling_guard.detection.taste.anomalies import ANOMALOUS_DEVIATION, Taste
 from shilling_guard.results.cleaning import Edits, plan_edits
+from shilling_guard.tables.decisions import Decisions
 from shilling_guard.tables.table import RatingTable
 
 
@@ -16,14 +18,17 @@ from shilling_guard.tables.table import RatingTable
 class Findings:
     table: RatingTable
     verdict: Verdict
+    dossier: Dossier
     taste: Taste
     vectors: Floats  # each account's side of L
     expected: Floats  # L in each cell, from 0 to 1
     anomaly_score: Floats  # one a cell
     judged: bool  # False for a table too small to judge
     options: Options
+    decisions: Decisions
     warnings: tuple[str, ...]
     sample: Ints | None = None  # the accounts that stand for the table, if it was judged by itself
+    guard: dict[str, Any] | None = None  # what names the guard that it was judged against
 
     @property
     def flagged(self) -> Bools:

@@ -6,24 +6,25 @@ import numpy as np
 import pandas as pd
 
 from shilling_guard.core.arrays import Bools, Floats
-from shilling_guard.detection.campaigns.verdict import Verdict
+from shilling_guard.detection.campaigns.verdict import Targets, Verdict
+from shilling_guard.results.findings import Findings
 from shilling_guard.results.reasons import event_reasons, reasons
+from shilling_guard.tables.ids import id_texts, without_point
 from shilling_guard.tables.scale import Scale
 
 _YEAR_9999 = 2.5e11
 
 
-def accounts_frame(
-    verdict: Verdict, users: pd.Index, items: pd.Index, guests: Bools, *, has_ratings: bool, judged: bool
-) -> pd.DataFrame:
+def accounts_frame(found: Findings) -> pd.DataFrame:
     """The most suspicious first. A guest is no account."""
+    verdict, guests = found.verdict, found.table.is_guest
     frame = pd.DataFrame(
         {
-            "user": users,
+            "user": found.table.users,
             "score": verdict.score,
             "flagged": verdict.flagged,
             "campaign": pd.arrays.IntegerArray(verdict.campaign.astype(np.int64), ~verdict.flagged),
-            "reason": reasons(verdict, items, has_ratings=has_ratings, judged=judged),
+            "reason": reasons(found),
         }
     )
     order = np.argsort(-verdict.score, kind="stable")
@@ -41,6 +42,7 @@ def campaigns_frame(verdict: Verdict, items: pd.Index, scale: Scale) -> pd.DataF
             "mean_with": scale.from_unit(targets.mean_with),
             "mean_without": scale.from_unit(targets.mean_without),
             **_period(targets.start, targets.end),
+            "key": _keys(targets, items),
         }
     )
 
@@ -58,6 +60,19 @@ def events_frame(verdict: Verdict, items: pd.Index, scale: Scale) -> pd.DataFram
             "reason": pd.Index(event_reasons(events), dtype=str),
         }
     )
+
+
+def _keys(targets: Targets, items: pd.Index) -> pd.Index:
+    """A campaign is named after its first target, which stays the first as the log grows."""
+    names = _directions(targets.push).astype(object) + " " + without_point(id_texts(items.take(targets.item)))
+    frame = pd.DataFrame({"campaign": targets.campaign, "start": targets.start, "name": names})
+    firsts = frame.sort_values(["start", "name"]).drop_duplicates("campaign").set_index("campaign")["name"]
+    again = firsts.groupby(firsts).cumcount().tolist()
+    keys = {
+        number: name + f" ({more + 1})" * bool(more)
+        for (number, name), more in zip(firsts.items(), again, strict=True)
+    }
+    return pd.Index([keys[number] for number in targets.campaign], dtype=str)
 
 
 def _directions(push: Bools) -> pd.Index:

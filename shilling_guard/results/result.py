@@ -1,8 +1,10 @@
 """What `detect` returns."""
 
+import os
 from collections.abc import Hashable, Iterable
-from functools import cached_property
+from functools import cache, cached_property
 from html import escape
+from importlib import metadata
 from typing import Any
 
 import numpy as np
@@ -12,13 +14,18 @@ from numpy.typing import ArrayLike
 from shilling_guard.core.arrays import Floats, Ints
 from shilling_guard.core.errors import InputError
 from shilling_guard.core.low_rank import ITEM_BIAS, unknown
+from shilling_guard.results.explanation import Explanation, explain_account
 from shilling_guard.results.findings import Findings
 from shilling_guard.results.frames import accounts_frame, campaigns_frame, events_frame
+from shilling_guard.results.news import find_news, read_earlier
 from shilling_guard.results.rows import cleaned_frame
-from shilling_guard.tables.messages import counted, printable
-from shilling_guard.tables.table import as_written
+from shilling_guard.tables.decisions import FAKE, GENUINE
+from shilling_guard.tables.ids import find_ids
+from shilling_guard.tables.messages import counted, listed, printable, shown
+from shilling_guard.tables.table import RatingTable, as_written
 
 _TARGETS_SHOWN = 5
+WORST_ANOMALIES = 500  # that a report shows
 
 
 class Result:
@@ -30,19 +37,11 @@ class Result:
     @cached_property
     def accounts(self) -> pd.DataFrame:
         """One row an account, the most suspicious first: user, score, flagged, campaign, reason."""
-        found, table = self._findings, self._findings.table
-        return accounts_frame(
-            found.verdict,
-            table.users,
-            table.items,
-            table.is_guest,
-            has_ratings=table.has_ratings,
-            judged=found.judged,
-        )
+        return accounts_frame(self._findings)
 
     @cached_property
     def campaigns(self) -> pd.DataFrame:
-        """One row a target: campaign, item, direction, accounts, mean_with, mean_without, start, end."""
+        """One row a target: campaign, item, direction, accounts, mean_with, mean_without, start, end, key."""
         return campaigns_frame(self._findings.verdict, self._findings.table.items, self._findings.table.scale)
 
     @cached_property
@@ -111,11 +110,19 @@ class Result:
             found.table, found.edits(mode=mode, round=round, keep=keep, drop=drop), keep_unrated
         )
 
+    def explain(self, user: Hashable) -> Explanation:
+        """The case for and against one account, and its score without each part. Print it."""
+        return explain_account(self._findings, account_place(self._findings.table, user))
+
+    def since(self, folder: str | os.PathLike[str]) -> pd.DataFrame:
+        """What has changed since the run that wrote this folder, one change a row."""
+        return self._news(read_earlier(folder))
+
     def summary(self) -> dict[str, Any]:
         """The run in a few numbers, ready for JSON."""
         found, verdict = self._findings, self._findings.verdict
         return {
-            "verdict": "too small" if not found.judged else "attack" if verdict.is_attack else "no attack",
+            "verdict": "attack" if verdict.is_attack else "no attack" if found.judged else "too small",
             "accounts": found.table.reading.users,
             "ratings": found.table.reading.ratings,
             "flagged": int(verdict.flagged.sum()),
@@ -129,17 +136,29 @@ class Result:
             "warnings": list(found.warnings),
             "planted": len(verdict.planted.key),
             "events": len(verdict.events.item),
+            "cleared": int(np.count_nonzero(verdict.decided == GENUINE)),
+            "confirmed": int(np.count_nonzero(verdict.decided == FAKE)),
+            "version": _version(),
+            "guard": found.guard and dict(found.guard),
         }
 
     def __repr__(self) -> str:
         return "\n".join([self._headline(), *self._target_lines(), self._anomaly_line()]).strip()
 
     def _repr_html_(self) -> str:
-        shown = self.campaigns.head(_TARGETS_SHOWN)
-        table = shown.to_html(index=False, float_format="{:.2f}".format, escape=True) if len(shown) else ""
+        first = self.campaigns.head(_TARGETS_SHOWN)
+        table = first.to_html(index=False, float_format="{:.2f}".format, escape=True) if len(first) else ""
         return (
             f"<div><p><b>{escape(self._headline())}</b></p>{table}<p>{escape(self._anomaly_line())}</p></div>"
         )
+
+    def _news(self, earlier: dict[str, pd.DataFrame]) -> pd.DataFrame:
+        table, planted = self._findings.table, self._findings.verdict.planted
+        user, item = np.divmod(planted.key, len(table.items))
+        ratings = pd.DataFrame(
+            {"user": table.users.take(user), "item": table.items.take(item), "campaign": planted.campaign}
+        )
+        return find_news(earlier, self.accounts, self.campaigns, ratings[~table.is_guest[user]])
 
     def _headline(self) -> str:
         facts = self.summary()
@@ -148,7 +167,8 @@ class Result:
             size = f"{accounts} and {counted(facts['ratings'], 'rating')}"
             return f"Too small to judge: {size}. Nobody is flagged."
         if facts["verdict"] == "no attack":
-            return f"No attack found among {accounts}."
+            cleared = f", {facts['cleared']:,} of them cleared by decision" * bool(facts["cleared"])
+            return f"No attack found among {accounts}{cleared}."
         scope = f"{counted(facts['campaigns'], 'campaign')} on {counted(facts['targets'], 'target')}"
         planted, table = counted(facts["planted"], "planted rating"), self._findings.table
         owners = [f"{counted(facts['misused'], 'account')} that may be real"] * bool(facts["misused"])
@@ -191,6 +211,22 @@ class Result:
         return f"{lone} stand out as lone anomalies.{events if facts['events'] else ''}"
 
 
+def account_place(table: RatingTable, user: Hashable) -> int:
+    place = _positions(table.users, user, "user")
+    if len(place) != 1 or place[0] < 0 or table.is_guest[place[0]]:
+        examples = listed(table.users[~table.is_guest], most=3)
+        raise InputError(f"No account with the id {shown(user)} has ratings here. Ids look like {examples}.")
+    return int(place[0])
+
+
+@cache
+def _version() -> str | None:
+    try:
+        return metadata.version("shilling-guard")
+    except metadata.PackageNotFoundError:  # It is run from a zip, as on a cluster.
+        return None
+
+
 def _positions(known: pd.Index, ids: Any, role: str) -> Ints:
     """-1 for an unknown id. 12 also finds "12" and the other way round, since ids from a file are text."""
     if isinstance(ids, tuple) and ids in known:
@@ -200,9 +236,4 @@ def _positions(known: pd.Index, ids: Any, role: str) -> Ints:
     wanted = pd.Index(
         ids if pd.api.types.is_list_like(ids) else [np.asarray(ids).item()], tupleize_cols=False
     )
-    place = known.get_indexer(wanted)
-    if (place < 0).any() and pd.api.types.is_numeric_dtype(known) != pd.api.types.is_numeric_dtype(wanted):
-        as_text = known.astype(str)
-        if as_text.is_unique:
-            place = np.where(place < 0, as_text.get_indexer(wanted.astype(str)), place)
-    return place
+    return find_ids(known, wanted)

@@ -1,6 +1,7 @@
-"""Small files that go with a rating table: the items' names, and lists of accounts."""
+"""Small files that go with a rating table: the items' names, lists of accounts, and earlier results."""
 
 import re
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from shilling_guard.core.errors import InputError
@@ -10,6 +11,7 @@ from shilling_guard.tables.formats.grid import PADDING, Grid
 from shilling_guard.tables.formats.opening import open_grid
 from shilling_guard.tables.formats.source import Source
 from shilling_guard.tables.formats.text import Text
+from shilling_guard.tables.messages import listed
 from shilling_guard.tables.names import has_name, role_of
 from shilling_guard.tables.numbers import is_number
 from shilling_guard.tables.options import ReadOptions
@@ -81,17 +83,34 @@ def read_accounts(path: Any) -> list[str]:
     ids: list[str] = []
     for block in grid.blocks(max(1, len(names)), [place or 0]):
         ids += as_text(block.only(block.lines > start).columns[place or 0]).to_pylist()
-    return [_unguarded(text) if len(names) > 1 else _id_in(text) for text in ids if text.strip(PADDING)]
+    return [unguarded(text) if len(names) > 1 else _id_in(text) for text in ids if text.strip(PADDING)]
+
+
+def read_columns(path: Any, wanted: Sequence[str]) -> Iterator[tuple[Any, ...]]:
+    """For each row of a table with these headings: its place, for messages, and then its cells as text."""
+    with reading_side_file():
+        grid = open_grid(Source(path), ReadOptions())
+        names = grid.names or (grid.head[0].cells if grid.head else [])
+        plain = [name.strip().lower() for name in names]
+        if not set(wanted) <= set(plain):
+            raise InputError(
+                f"{grid.name} begins with {listed(names) or 'nothing'}. Head it {listed(wanted)}."
+            )
+        places, start = list(map(plain.index, wanted)), 0 if grid.names else grid.head[0].line
+        for block in grid.blocks(len(names), places):
+            rows = block.only(block.lines > start)
+            cells = (as_text(rows.columns[at]).to_pylist() for at in places)
+            yield from zip((f"{grid.name}, {grid.unit} {line}" for line in rows.lines), *cells, strict=True)
 
 
 def _id_in(line: str) -> str:
     """The whole line, unless it is a row of accounts.csv, as an editor or a spreadsheet copies one."""
     if (row := _ACCOUNTS_ROW.match(line)) is None:
         return line.strip(PADDING)
-    return _unguarded(row["plain"] if row["quoted"] is None else row["quoted"].replace('""', '"'))
+    return unguarded(row["plain"] if row["quoted"] is None else row["quoted"].replace('""', '"'))
 
 
-def _unguarded(text: str) -> str:
+def unguarded(text: str) -> str:
     """accounts.csv puts an apostrophe before an id that looks like a formula."""
     return re.sub(r"^'(?=\s*[=+@-])", "", text)
 

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from shilling_guard.core.canonical import arrange
 from shilling_guard.tables.options import Columns, ReadOptions
@@ -44,4 +45,14 @@ def load_table(
         repeated=settled.repeated,
         guests=settled.guests,
         is_log=settled.is_log,
+        width=np.shape(data)[orientation == "users-by-items"] if orientation and is_bare(data) else 0,
+    )
+
+
+def is_bare(data: Any) -> bool:
+    """Whether it could be a matrix that has no labels."""
+    return (
+        isinstance(data, list | tuple)
+        or sparse.issparse(data)
+        or (isinstance(data, np.ndarray) and data.ndim == 2)
     )

@@ -87,6 +87,7 @@ class RatingTable:
     repeated: pd.DataFrame
     guests: pd.Series  # What each guest row has for a user, indexed by its stand-in among `users`.
     is_log: bool  # Whether the rows are several kinds of event.
+    width: int = 0  # The items of a bare matrix, whose places are their only ids.
 
     @cached_property
     def is_guest(self) -> Bools:

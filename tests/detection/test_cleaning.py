@@ -24,7 +24,7 @@ def plan(frame=FRAME, **options):
     """User 9 is flagged, the first row is anomalous, and 2.6 is expected everywhere."""
     table = load_table(frame)
     expected = np.full(len(table.rows), 0.4)
-    distrust = Distrust(table.users == 9, no_verdict(table.observed.sizes).planted)
+    distrust = Distrust(table.users == 9, no_verdict(table.observed.sizes).planted, table.is_guest & False)
     return table, plan_edits(table, distrust, table.rows == 0, expected, **options)
 
 

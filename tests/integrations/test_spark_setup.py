@@ -63,7 +63,6 @@ def test_unfit_java_is_explained(without_java, tmp_path, says, message):
         ("detect in.csv", "in.csv is not Parquet"),
         ("detect in.parquet --separator ;", "--separator does not go with --engine spark"),
         ("detect in.parquet --no-header", "--header does not go with"),
-        ("detect in.parquet --item-names in.csv", "--item-names does not go with"),
         ("detect in.parquet --save-guard saved", "--save-guard does not go with"),
         ("clean in.parquet --out out --guard in.csv", "--guard does not go with"),
         ("detect in.parquet --fdr 2", "fdr is 2"),

@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from shilling_guard.detection.campaigns.verdict import Targets
+from shilling_guard.detection.campaigns.verdict import Targets, no_verdict
+from shilling_guard.detection.columns import LocalColumns
 from shilling_guard.detection.distrust import Planted
+from shilling_guard.detection.dossier import gather_dossier
 from shilling_guard.detection.options import Options
 from shilling_guard.evaluation.synthetic import generate
 from shilling_guard.guard.detect import examine
@@ -46,12 +48,12 @@ def stage(genuine):
         keys = (observed.user.astype(np.int64) * observed.n_items + observed.item)[planted]
         evidence = rng.normal(size=(n_users, template.verdict.evidence.shape[1]))
         verdict = replace(
-            template.verdict,
+            no_verdict(observed.sizes),
             score=score,
             flagged=flagged,
             campaign=campaign,
             target=aim,
-            target_grade=np.full(n_users, 6),
+            unaided=score,
             targets=Targets(*map(np.array, zip(*aims, strict=True)))
             if aims
             else template.verdict.targets.where([]),
@@ -63,7 +65,14 @@ def stage(genuine):
         odd = 3.0 + np.arange(len(planted)) / len(planted)
         anomaly_score = odd * (planted | (np.arange(len(planted)) % 97 == 0)) * ~flagged[observed.user]
         expected = np.full(len(planted), 0.5)
-        return replace(template, table=table, verdict=verdict, expected=expected, anomaly_score=anomaly_score)
+        return replace(
+            template,
+            table=table,
+            verdict=verdict,
+            dossier=gather_dossier(verdict, LocalColumns(observed)),
+            expected=expected,
+            anomaly_score=anomaly_score,
+        )
 
     return stage
 

@@ -57,7 +57,9 @@ def rewrite():
         values = np.array([(repairs or {}).get(pair, np.nan) for pair in pairs])
         edits = plan_edits(
             table,
-            Distrust(table.users.isin(list(drop)), no_verdict(table.observed.sizes).planted),
+            Distrust(
+                table.users.isin(list(drop)), no_verdict(table.observed.sizes).planted, table.is_guest & False
+            ),
             anomalous=~np.isnan(values),
             expected=table.scale.to_unit(values),
             mode=mode,

@@ -7,7 +7,7 @@ from shilling_guard.core.arrays import Bools, Floats, Ints
 from shilling_guard.core.observed import Observed
 from shilling_guard.detection.accounts.sources import ALIKE, LIGHT
 from shilling_guard.detection.campaigns.odds import Weighed
-from shilling_guard.detection.campaigns.suspects import Suspects
+from shilling_guard.detection.campaigns.suspects import Suspects, distance
 from shilling_guard.detection.columns import Columns
 from shilling_guard.detection.grades import BANDS, count_grades, grade_of
 from shilling_guard.detection.items.norms import popularity_classes
@@ -76,27 +76,34 @@ def beyond_disguise(windows: Windows, member: Floats, columns: Columns, counts: 
     as_their_own = np.column_stack([_typical(band, like) for band in BANDS @ own.T])
     count, expected = (own @ BANDS.T)[place], np.maximum(as_others, as_their_own)[place]
     if theirs.time is not None:
-        inside, share = _during(windows, theirs, theirs.time, weight)
+        inside, share = np.zeros(len(count)), _share_during(windows, theirs.time, weight)
+        inside[windows.dated] = count_within(windows.where(windows.dated), theirs, weight)
         timed = inside > _MOST_OF_THEM * count
         count, expected = np.where(timed, inside, count), expected * np.where(timed, share, 1)
     tail = betainc(np.maximum(count, 1e-3), _SHAPE, (expected + 0.02) / (expected + 0.02 + _SHAPE))
     return -np.log(_TRIES * np.count_nonzero(counts.sum(axis=1) > LEAST_RATINGS) * tail + 1e-300)
 
 
-def _during(windows: Windows, theirs: Observed, time: Floats, weight: Floats) -> tuple[Floats, Floats]:
-    """The members' ratings within each period and its band, and the period's share of all their ratings."""
+def count_within(windows: Windows, theirs: Observed, weight: Floats) -> Floats:
+    """The weight of these ratings within each window's period and band."""
     inside, (starts, by_item) = np.zeros(len(windows.item)), theirs.by_item
-    for row in np.flatnonzero(windows.dated):
-        cells = by_item[starts[windows.item[row]] : starts[windows.item[row] + 1]]
-        during = (time[cells] >= windows.start[row]) & (time[cells] <= windows.end[row])
-        inside[row] = weight[cells] @ (during & BANDS[windows.band[row], grade_of(theirs.value[cells])])
+    for row, item in enumerate(windows.item):
+        cells = by_item[starts[item] : starts[item + 1]]
+        if theirs.time is not None:
+            cells = cells[distance(theirs.time[cells], windows.start[row], windows.end[row]) == 0]
+        inside[row] = weight[cells] @ BANDS[windows.band[row], grade_of(theirs.value[cells])]
+    return inside
+
+
+def _share_during(windows: Windows, time: Floats, weight: Floats) -> Floats:
+    """Each period's share of some ratings."""
     order = np.argsort(time)
     until = np.r_[0, np.cumsum(weight[order])]
     first, last = (
         np.searchsorted(time[order], windows.start),
         np.searchsorted(time[order], windows.end, "right"),
     )
-    return inside, (until[last] - until[first]) / max(until[-1], 1)
+    return (until[last] - until[first]) / max(until[-1], 1)
 
 
 def _with_short(member: Floats, sizes: Ints) -> Floats:

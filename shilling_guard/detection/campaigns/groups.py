@@ -16,9 +16,10 @@ from shilling_guard.detection.campaigns.members import Organic, planted_chances
 from shilling_guard.detection.campaigns.origins import Lives, lives_of, most_cover
 from shilling_guard.detection.campaigns.rivals import CONTRADICTS
 from shilling_guard.detection.campaigns.suspects import Suspects
+from shilling_guard.detection.campaigns.weights import Weights, no_weights, weights_of
 from shilling_guard.detection.columns import Columns
 from shilling_guard.detection.grades import PUSHES
-from shilling_guard.detection.ratings import Ratings, greatest_of
+from shilling_guard.detection.ratings import Ratings, greatest_of, joined
 
 # Nobody is flagged for a window that is less surely under attack than this; with no profile, than that.
 _SURE, _SURE_ALONE = 0.95, 0.98
@@ -55,6 +56,7 @@ class Group(NamedTuple):
     planted: Floats  # its chance, given that its window is under attack
     fake: Bools  # whether its account is then a fake one
     others: Floats | None  # for a scattered group: each account's chance of being in it, with no target known
+    weights: Weights
 
     @property
     def needs_no_target(self) -> bool:
@@ -65,9 +67,20 @@ class Group(NamedTuple):
         """Each account's chance of being one of the group's fakes, going by the sure windows."""
         if self.others is not None and self.needs_no_target:
             return self.others
-        chance = expit(self.log_odds)
-        chance = (chance * (chance >= _SURE))[self.window]
+        chance = _if_sure(self.log_odds)[self.window]
         return greatest_of(self.ratings.user, self.planted * self.fake * chance, n_accounts)
+
+
+def aimless_group(chance: Floats, weights: Weights) -> Group:
+    """Accounts with these chances of being fake, and no known target."""
+    whole, real = np.zeros(0, np.intp), np.zeros(0)
+    by_window, ratings = (whole, whole > 0, whole, whole > 0, real), Ratings(whole, whole, real, real, real)
+    return Group(*by_window, ratings, whole, real, whole > 0, chance, weights)
+
+
+def _if_sure(log_odds: Floats) -> Floats:
+    chance = expit(log_odds)
+    return chance * (chance >= _SURE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,11 +110,9 @@ class Inquiry:
 
     def crowd(self) -> Group:
         """A plain crowd, none of whose targets was found."""
-        nobody, none = np.zeros(len(self.profiles.sizes)), np.zeros(0, np.intp)
         members = self.profiles.crowd.members * 1.0
-        others = others_like(nobody, members, self.profiles)[1] * members
-        by_window = none, none > 0, none, none > 0, nobody[none]
-        return Group(*by_window, self.organic.ratings.where(none), none, nobody[none], none > 0, others)
+        alike, others = others_like(0 * members, members, self.profiles)
+        return aimless_group(others * members, weights_of(others * members, profile=alike))
 
     @cached_property
     def _cover(self) -> float:
@@ -150,12 +161,15 @@ class Inquiry:
         lives = self._lives(suspects, guess)
         made_up = lives.made_up(lives.weights(user, guess))[0]
         prior = profiles.signatures[made_up.argmax()] * (made_up.max() > _MADE_UP)
-        planted = planted_chances(suspects, suspects.crews(guess), profiles, self.organic, prior)
+        planted, chief, parts = planted_chances(
+            suspects, suspects.crews(guess), profiles, self.organic, prior
+        )
 
         crew, lives = suspects.crews(planted), self._lives(suspects, planted)
         weights = lives.weights(user, planted)
         made_up = lives.made_up(weights)[0]
         alike: Floats | float = -np.inf
+        by_likeness = no_weights()
         throwaway, others = _throwaways(suspects, planted, crew, lives), None
         fake = throwaway | _mostly(suspects, planted, crew, profiles.sizes[user] > 1, _WITH_PROFILES)
         if made_up.max() > _MADE_UP + _odd_together(suspects).min() * self.organic.has_values:
@@ -167,6 +181,7 @@ class Inquiry:
             in_crowd = profiles.crowd.plain and profiles.crowd.members @ member > _IN_CROWD * member.sum()
             if scattered or in_crowd:
                 others = member + more
+                by_likeness = weights_of(np.minimum(more / np.maximum(1 - member, 1e-12), 1), profile=alike)
         elif _turnout(suspects, planted, crew) < _TURNOUT or not lives.apart(weights, profiles):
             fake = throwaway
 
@@ -174,7 +189,14 @@ class Inquiry:
         moved = suspects.per_window(planted) / suspects.surprise.size
         aimed = aimed & (~suspects.surprise.best_seller | (moved > moved.max() * _COVER))
         by_window = suspects.windows.item, PUSHES[suspects.windows.band], crew, aimed, suspects.log_odds
-        return Group(*by_window, suspects.ratings, suspects.window, planted, fake, others), alike
+        sure, is_fake = (
+            _if_sure(suspects.log_odds)[suspects.window[chief]],
+            fake[chief] | (others is not None),
+        )
+        weighed = Weights(
+            *joined([(user[chief], parts.sum(axis=1), parts[:, 1:], sure, is_fake), by_likeness])
+        )
+        return Group(*by_window, suspects.ratings, suspects.window, planted, fake, others, weighed), alike
 
 
 def _odd_together(suspects: Suspects) -> Floats:

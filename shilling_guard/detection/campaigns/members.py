@@ -63,8 +63,12 @@ def sample_organic(profiles: Profiles, mark: Marks, counts: Floats) -> Organic:
 
 def planted_chances(
     suspects: Suspects, crew: Ints, profiles: Profiles, organic: Organic, prior: Floats
-) -> Floats:
-    """One a rating, given that its window is under attack. `crew` is one a window; `prior` is a signature."""
+) -> tuple[Floats, Ints, Floats]:
+    """One a rating, given that its window is under attack. `crew` is one a window; `prior` is a signature.
+
+    Also the rating at which each account was judged, and there the log odds that the window's counts, the
+    rating, the profile and the company gave.
+    """
     window, ratings, planted = suspects.window, suspects.ratings, suspects.first_guess()
     start, end = suspects.windows.start, suspects.windows.end
     account, sizes = np.unique(ratings.user, return_inverse=True)[1], profiles.sizes[ratings.user]
@@ -80,7 +84,8 @@ def planted_chances(
         honest = np.maximum((honest + _ORGANIC_WORTH) / (1 + _ORGANIC_WORTH / expected), expected)
         # To take in a rating beyond its edge, a window must stretch over the wait for it.
         stretch = np.minimum(outside * (count / np.fmax(end - start, 1))[window], 100)
-        by_window = np.log(count / honest)[window] + raters.by_value(planted) - stretch
+        by_counts = np.log(count / honest)[window]
+        by_window = by_counts + raters.by_value(planted) - stretch
         # An account is judged once, at its most telling rating.
         order = np.lexsort((-by_window, account))
         chief = order[np.diff(account[order], prepend=-1) > 0]
@@ -98,11 +103,13 @@ def planted_chances(
         no_room = (np.bincount(account) == sizes[chief]) & ~suspects.surprise.best_seller[window[chief]]
         by_company[no_room] = np.maximum(by_company[no_room], 0)
 
-        member = expit(by_window[chief] + raters.by_profile(chief, planted[chief]) + by_company)
+        by_profile = raters.by_profile(chief, planted[chief])
+        member = expit(by_window[chief] + by_profile + by_company)
         planted = member[account] * expit(by_hit)
         planted[chief] = member
         start, end = _edges(suspects, planted)
-    return planted
+    by_rating = by_window[chief] - by_counts[chief]
+    return planted, chief, np.column_stack([by_counts[chief], by_rating, by_profile, by_company])
 
 
 class _Raters:

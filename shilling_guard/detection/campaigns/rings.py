@@ -10,8 +10,16 @@ from shilling_guard.core.arrays import Floats, Ints
 from shilling_guard.core.observed import Observed
 from shilling_guard.detection.accounts.evidence import UNANIMITY
 from shilling_guard.detection.accounts.profiles import Profiles
-from shilling_guard.detection.accounts.signature import OWN_RIDGE, SHARP, fit_signature, sharpened, terms
+from shilling_guard.detection.accounts.signature import (
+    N_TERMS,
+    OWN_RIDGE,
+    SHARP,
+    fit_signature,
+    sharpened,
+    terms,
+)
 from shilling_guard.detection.campaigns.groups import Group
+from shilling_guard.detection.campaigns.weights import Weights, weights_of
 from shilling_guard.detection.columns import Columns
 from shilling_guard.detection.grades import BANDS, PUSHES, WIDEST, count_grades, grade_of
 from shilling_guard.detection.ratings import ratings_of
@@ -42,7 +50,7 @@ def find_ring(profiles: Profiles, columns: Columns, counts: Floats) -> list[Grou
     if len(life.item) - _sides(life)[:, side].sum() > _CLUB_DISSENT * usual * len(life.item) + 1:
         return []
 
-    member = _grown(seeds, side, profiles, columns, size)
+    member, weights = _grown(seeds, side, profiles, columns, size)
     users = np.flatnonzero(member > 0.5)
     ratings = ratings_of(columns.take(users), users)
     ratings = ratings.where(BANDS[band, grade_of(ratings.value)])
@@ -51,10 +59,12 @@ def find_ring(profiles: Profiles, columns: Columns, counts: Floats) -> list[Grou
     items, window = np.unique(ratings.item, return_inverse=True)
     every = np.ones(len(items), bool)
     by_target = items, every * PUSHES[band], np.zeros(len(items), np.intp), every, np.full(len(items), np.inf)
-    return [Group(*by_target, ratings, window, member[ratings.user], np.ones(len(window), bool), member)]
+    return [Group(*by_target, ratings, window, member[ratings.user], window >= 0, member, weights)]
 
 
-def _grown(seeds: Ints, side: int, profiles: Profiles, columns: Columns, size: Floats) -> Floats:
+def _grown(
+    seeds: Ints, side: int, profiles: Profiles, columns: Columns, size: Floats
+) -> tuple[Floats, Weights]:
     """Each account's chance of membership, by its profile, its dissent and the company that it keeps."""
     member = np.isin(np.arange(len(profiles.sizes)), seeds).astype(np.float64)
     fitted = np.union1d(seeds[:: 1 + len(seeds) // _MOST_FITTED], profiles.sample[:_MOST_FITTED])
@@ -65,7 +75,11 @@ def _grown(seeds: Ints, side: int, profiles: Profiles, columns: Columns, size: F
         ratio = inputs @ signature
         ratio[fitted] = left_out
         member = expit(ratio + np.log(alike.sum() / (1 - alike).sum()))
-    return member
+    usual = np.average(inputs[fitted], axis=0, weights=1 - alike[fitted] + 1e-9)
+    parts = {"profile": slice(N_TERMS), "company": slice(-2, -1), "rating": slice(-1, None)}
+    return member, weights_of(
+        member, **{name: (inputs[:, part] - usual[part]) @ signature[part] for name, part in parts.items()}
+    )
 
 
 def _inputs(member: Floats, side: int, profiles: Profiles, columns: Columns, size: Floats) -> Floats:

@@ -8,6 +8,7 @@ import numpy as np
 from shilling_guard.core.arrays import Bools, Floats, Ints
 from shilling_guard.detection.accounts.profiles import Profiles
 from shilling_guard.detection.accounts.sources import ALIKE, POOL, TELLING, Marks, mark_accounts
+from shilling_guard.detection.campaigns.confirmed import with_confirmed
 from shilling_guard.detection.campaigns.disguise import with_aims
 from shilling_guard.detection.campaigns.groups import Group, Inquiry
 from shilling_guard.detection.campaigns.lookalikes import likeness_to
@@ -50,8 +51,8 @@ class _Company:
         return self.fixed(ratings) | self.pool(ratings) | self.alike[ratings.user].astype(np.int32) << ALIKE
 
 
-def search(columns: Columns, profiles: Profiles, clock: Clock, counts: Floats) -> Found:
-    """`counts` is items x grades."""
+def search(columns: Columns, profiles: Profiles, clock: Clock, counts: Floats, confirmed: Bools) -> Found:
+    """`counts` is items x grades. `confirmed` are accounts that are known to be fake."""
     size, bands = counts.sum(axis=1), distinct_bands(counts.sum(axis=0))
     fixed = mark_accounts(profiles, clock.day)
     inquiry = Inquiry(columns, profiles, sample_organic(profiles, fixed, counts), clock.day)
@@ -67,6 +68,7 @@ def search(columns: Columns, profiles: Profiles, clock: Clock, counts: Floats) -
     rounds = [weigh_windows(scan, trusted)]
     for leniency in _LENIENCY:
         weighed = with_aims(weigh_odds(rounds, crew, clock.day, size), forged, columns, counts)
+        weighed = with_confirmed(weighed, confirmed, columns, counts)
         if leniency <= _STRICT:
             groups, likeness = inquiry.groups(gather_suspects(columns, mark, weighed, _NEAR_MISS))
         if not leniency or not ((weighed.log_odds + leniency > _UNLIKELY).any() or forged.any()):

@@ -12,16 +12,20 @@ import pandas as pd
 from scipy.special import expit
 
 from shilling_guard.core.arrays import Bools, Floats, Ints
+from shilling_guard.core.observed import Observed
 from shilling_guard.detection.accounts.evidence import KINDS, UNANIMITY
 from shilling_guard.detection.accounts.profiles import Profiles
 from shilling_guard.detection.campaigns.aims import with_true_aims
 from shilling_guard.detection.campaigns.events import Events, no_events
 from shilling_guard.detection.campaigns.groups import Group
+from shilling_guard.detection.campaigns.weights import Weights, no_weights
 from shilling_guard.detection.columns import Columns
 from shilling_guard.detection.distrust import Distrust, Planted
-from shilling_guard.detection.grades import grade_of
+from shilling_guard.detection.ratings import joined
+from shilling_guard.tables.decisions import GENUINE
 
 _AIMLESS_ODDS = -8.0  # Likeness to decoys alone never takes a score to one half: without a campaign, no flag.
+BLANK_SCORE = float(expit(np.log(2) + _AIMLESS_ODDS) / 2)  # of an account with no profile and no campaign
 
 
 class Targets(NamedTuple):
@@ -49,17 +53,20 @@ class Verdict:
     flagged: Bools
     campaign: Ints  # from 1, or 0. An account in a campaign that is not flagged may be a real one.
     target: Ints  # the first row of `targets` that it rated, or -1
-    target_grade: Ints  # the grade that it gave there
     evidence: Floats  # accounts x evidence.KINDS
     scores: Floats  # the same as z-scores among accounts of like size
     sizes: Ints
+    ranks: Floats  # its score without a campaign, and without its profile either
+    decided: Ints  # by a moderator, as in `tables.decisions`
+    unaided: Floats  # its score with no decisions
     targets: Targets
     planted: Planted
     events: Events
+    weights: Weights
 
     @property
     def distrust(self) -> Distrust:
-        return Distrust(self.flagged, self.planted)
+        return Distrust(self.flagged, self.planted, self.decided == GENUINE)
 
     @property
     def is_attack(self) -> bool:
@@ -70,18 +77,23 @@ class Verdict:
         """The lowest score that is flagged; with no flags, the lowest that could be."""
         return float(self.score[self.flagged].min()) if self.flagged.any() else 0.5
 
-    def from_account(self, first: int, n_items: int) -> "Verdict":
-        """The part on the accounts from this one on, with only the campaigns that they are in."""
-        planted = self.planted.where(self.planted.key >= first * n_items)
-        numbers = np.union1d(0, np.r_[self.campaign[first:], planted.campaign])
+    def on_batch(self, first: int, batch: Observed) -> "Verdict":
+        """The part on these ratings of the accounts from `first` on, with only their campaigns."""
+        rows, n_items = self.planted.rows(batch, first + np.arange(batch.n_users)), batch.n_items
+        planted = self.planted.where(rows[rows >= 0])
+        campaign = self.campaign[first:] * (self.flagged[first:] | (batch.user_sums(rows >= 0) > 0))
+        numbers = np.union1d(0, np.r_[campaign, planted.campaign])
         kept = np.isin(self.targets.campaign, numbers)
         targets, row = self.targets.where(kept), np.r_[np.cumsum(kept) - 1, -1]
-        by_account = ("score", "flagged", "target_grade", "evidence", "scores", "sizes")
+        by_account = ("score", "flagged", "evidence", "scores", "sizes", "ranks", "decided", "unaided")
+        weights = self.weights.where(self.weights.user >= first)
         return replace(
             self,
             **{name: getattr(self, name)[first:] for name in by_account},
-            campaign=np.searchsorted(numbers, self.campaign[first:]),
-            target=row[self.target[first:]],
+            campaign=np.searchsorted(numbers, campaign),
+            weights=weights._replace(user=weights.user - first),
+            target=np.where(campaign, row[self.target[first:]], -1),
+            events=self.events.where(self.events.meet(batch)),
             targets=targets._replace(campaign=np.searchsorted(numbers, targets.campaign)),
             planted=planted._replace(
                 key=planted.key - first * n_items, campaign=np.searchsorted(numbers, planted.campaign)
@@ -96,49 +108,64 @@ def no_verdict(sizes: Ints) -> Verdict:
         Targets(whole, whole, whole > 0, whole, real, real, real, real),
         Planted(whole, whole, real, real),
     )
-    return Verdict(
-        zeros * 0.0, zeros > 0, zeros, zeros - 1, zeros, blank, blank, sizes, targets, planted, no_events()
-    )
+    score = np.zeros(len(sizes))
+    by_account = score, zeros > 0, zeros, zeros - 1, blank, blank, sizes, blank[:, :2], zeros, score
+    return Verdict(*by_account, targets, planted, no_events(), no_weights())
 
 
-def decide(
-    groups: list[Group],
-    profiles: Profiles,
-    columns: Columns,
-    counts: Floats,
-    fdr: float,
-    guests: Bools,
-    unseen: Floats | float = 0,
-) -> Verdict:
-    """`unseen` is each item's count and sum of honest ratings that `columns` lacks. No guest is flagged."""
-    chances = [group.fake_chances(len(guests)) * ~guests for group in groups]
-    fake = np.max([np.zeros(len(profiles.sizes)), *chances], axis=0)
-    flagged = fake >= cutoff(fake, fdr)
-    looks = np.logaddexp(profiles.likeness.max(axis=1), 2 * profiles.evidence[:, UNANIMITY])
-    verdict = replace(
-        no_verdict(profiles.sizes),
-        score=np.maximum(expit(looks.astype(np.float64) + _AIMLESS_ODDS) / 2, fake),
-        flagged=flagged,
-        evidence=profiles.evidence,
-        scores=np.nan_to_num(profiles.scores[:, :-1]),
-    )
-    if not groups:
-        return verdict
-    rows = pd.concat([_set_aside(group, flagged).assign(group=number) for number, group in enumerate(groups)])
-    rows = rows.sort_values("chance", ascending=False, kind="stable").drop_duplicates(["user", "item"])
-    # Campaigns are numbered from the largest. An account with no known target joins its group's largest.
+@dataclass(frozen=True, eq=False)
+class Judging:
+    """What it takes to turn groups into a verdict."""
+
+    profiles: Profiles
+    columns: Columns
+    counts: Floats
+    fdr: float
+    immune: Bools  # columns that are never flagged, such as guests'
+    unseen: Floats | float  # each item's count and sum of honest ratings that `columns` lacks
+
+    def decide(self, groups: list[Group], spared: Bools) -> Verdict:
+        """Nothing is held against `spared` accounts, and nobody else is suspected in their place."""
+        profiles = self.profiles
+        chances = [group.fake_chances(len(spared)) * ~self.immune for group in groups]
+        suspected = np.max([np.zeros(len(spared)), *chances], axis=0)
+        fake, least = suspected * ~spared, cutoff(suspected, self.fdr)
+        looks = np.logaddexp(profiles.likeness.max(axis=1), 2 * profiles.evidence[:, UNANIMITY])
+        rank = expit(looks.astype(np.float64) + _AIMLESS_ODDS) / 2
+        score, flagged = np.maximum(rank, fake), fake >= least
+        verdict = replace(
+            no_verdict(profiles.sizes),
+            score=score,
+            unaided=score,
+            flagged=flagged,
+            evidence=profiles.evidence,
+            scores=np.nan_to_num(profiles.scores[:, :-1]),
+            ranks=np.column_stack([rank, np.full(len(rank), BLANK_SCORE)]),
+            weights=Weights(*joined([no_weights(), *(group.weights for group in groups)])),
+        )
+        if not groups:
+            return verdict
+        rows = pd.concat(
+            [_set_aside(group, suspected >= least).assign(group=at) for at, group in enumerate(groups)]
+        )
+        rows = rows[~spared[rows["user"]]].sort_values("chance", ascending=False, kind="stable")
+        rows, campaign = _numbered(rows.drop_duplicates(["user", "item"]), flagged, chances)
+        rows = with_true_aims(rows, flagged, campaign, self.columns, self.counts)
+        return _with_targets(replace(verdict, campaign=campaign), rows, self.columns, self.unseen)
+
+
+def _numbered(rows: pd.DataFrame, flagged: Bools, chances: list[Floats]) -> tuple[pd.DataFrame, Ints]:
+    """Campaigns are numbered from the largest. An account with no known target joins its group's largest."""
     size = rows.groupby(["group", "crew"])["user"].transform("nunique")
-    rows["campaign"] = rows.assign(size=-size).groupby(["size", "group", "crew"]).ngroup() + 1
-    campaign = np.zeros(len(flagged), np.intp)
+    rows = rows.assign(campaign=rows.assign(size=-size).groupby(["size", "group", "crew"]).ngroup() + 1)
+    campaign, best = np.zeros(len(flagged), np.intp), np.argmax(chances, axis=0)
     campaign[rows["user"].to_numpy()[::-1]] = rows["campaign"].to_numpy()[::-1]
-    for number, chance in enumerate(chances):
+    for number in range(len(chances)):
         own = rows["campaign"][rows["group"] == number]
-        aimless = flagged & (campaign == 0) & (chance == fake)
-        campaign[aimless] = (
+        campaign[flagged & (campaign == 0) & (best == number)] = (
             own.min() if len(own) else max(campaign.max(), rows["campaign"].to_numpy().max(initial=0)) + 1
         )
-    rows = with_true_aims(rows, flagged, campaign, columns, counts)
-    return _with_targets(replace(verdict, campaign=campaign), rows, columns, unseen)
+    return rows, campaign
 
 
 def cutoff(chance: Floats, fdr: float) -> float:
@@ -179,7 +206,7 @@ def _with_targets(verdict: Verdict, rows: pd.DataFrame, columns: Columns, unseen
     turn = ((on_item.cumcount() + 0.5) / on_item.transform("size")).to_numpy()
     planted = Planted(single["key"].to_numpy(), single["campaign"].to_numpy(), turn, turn)
     totals = columns.total(lambda block, _: block.item_totals) + unseen
-    honest = columns.total(Distrust(verdict.flagged, planted).totals) + unseen
+    honest = columns.total(replace(verdict.distrust, planted=planted).totals) + unseen
     mean_with, mean_without = (
         np.where(count > 0.5, total / np.maximum(count, 1), np.nan) for count, total in (totals, honest)
     )
@@ -199,8 +226,8 @@ def _with_targets(verdict: Verdict, rows: pd.DataFrame, columns: Columns, unseen
 
     hits = rows.merge(targets.reset_index(names="row")[["campaign", "window", "row"]])
     hits = hits[verdict.campaign[hits["user"]] == hits["campaign"]].sort_values("row").drop_duplicates("user")
-    target, grade = verdict.target.copy(), verdict.target_grade.copy()
-    target[hits["user"]], grade[hits["user"]] = hits["row"], grade_of(hits["value"].to_numpy())
+    target = verdict.target.copy()
+    target[hits["user"]] = hits["row"]
     fields: list[Any] = [targets[name].to_numpy() for name in Targets._fields]
     planted = planted._replace(honest=mean_without[single["item"]])
-    return replace(verdict, target=target, target_grade=grade, targets=Targets(*fields), planted=planted)
+    return replace(verdict, target=target, targets=Targets(*fields), planted=planted)

@@ -42,7 +42,8 @@ class Taste:
             self.cutoff, np.where(self.unaccounted.flat[_cases(fit, trusted)], ANOMALOUS_DEVIATION, np.inf)
         )
         by_value = (deviation * ANOMALOUS_DEVIATION / cutoff).astype(np.float32)
-        by_value[(trusted.value < self.repairable) | self.events.hold(trusted)] = 0
+        cleared = np.repeat(distrust.cleared[users], trusted.sizes)
+        by_value[(trusted.value < self.repairable) | self.events.hold(trusted) | cleared] = 0
         if trusted is block:
             return fit.vectors, fit.fitted, by_value
         kept = distrust.trusted_cells(block, users)

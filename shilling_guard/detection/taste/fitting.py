@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from shilling_guard.core.arrays import Floats
+from shilling_guard.core.arrays import Bools, Floats
 from shilling_guard.core.low_rank import ItemModel
 from shilling_guard.detection.columns import Columns
 from shilling_guard.detection.distrust import Distrust
@@ -23,6 +23,15 @@ def learn_taste(
     if noise or not residuals.corruption:
         return model, residuals
     return learn_taste(start, columns, distrust, residuals.corruption)
+
+
+def relearn_taste(model: ItemModel, columns: Columns, distrust: Distrust, fixed: Bools) -> ItemModel:
+    """From a fitted model. The `fixed` items were learnt from ratings that `columns` lacks."""
+    for _ in range(_PASSES[0]):
+        moments = model.moments[fixed]
+        model = model.updated(_statistics(model, columns, distrust))
+        model.moments[fixed] = moments
+    return model
 
 
 def _fitted(model: ItemModel, columns: Columns, distrust: Distrust) -> ItemModel:

@@ -20,6 +20,7 @@ from shilling_guard.integrations.spark.loading import loaded
 from shilling_guard.integrations.spark.result import SparkFindings, SparkResult
 from shilling_guard.integrations.spark.session import without_pandas_notice
 from shilling_guard.integrations.spark.source import open_source
+from shilling_guard.tables.decisions import Decisions, absent_warning, read_decisions
 from shilling_guard.tables.options import Columns as ColumnNames
 from shilling_guard.tables.options import ReadOptions
 from shilling_guard.tables.remedies import DETECT, Caller, speaking_to
@@ -39,6 +40,7 @@ def detect(
     repeats: str | None = None,
     unrated: float | Sequence[float] | None = None,
     time_format: str | None = None,
+    decisions: Any = None,
 ) -> SparkResult:
     """`shilling_guard.detect` on Spark. The ratings stay on the executors.
 
@@ -51,16 +53,25 @@ def detect(
         seed: Fixes the samples and decoys.
         noise: The share of ratings that you believe are corrupted.
         repeats, unrated, time_format: As in `shilling_guard.read_ratings`.
+        decisions: As in `shilling_guard.detect`, or a Spark frame with the columns user and decision.
     """
     reading = {"repeats": repeats, "unrated": unrated, "time_format": time_format}
     return detect_for(
-        _CALLER, data, check_options(fdr, seed, None, noise), columns=columns, scale=scale, **reading
+        _CALLER,
+        data,
+        check_options(fdr, seed, None, noise),
+        read_decisions(decisions),
+        columns=columns,
+        scale=scale,
+        **reading,
     )
 
 
-def detect_for(caller: Caller, data: Any, options: Options, **reading: Any) -> SparkResult:
+def detect_for(
+    caller: Caller, data: Any, options: Options, decisions: Decisions, **reading: Any
+) -> SparkResult:
     with speaking_to(caller):
-        findings = examine(data, ReadOptions(**reading), options)
+        findings = examine(data, ReadOptions(**reading), options, decisions)
     for message in (*findings.table.reading.warnings, *findings.warnings):
         warnings.warn(caller.reworded(message), stacklevel=3)
     return SparkResult(findings)
@@ -70,6 +81,7 @@ def examine(
     data: Any,
     reading: ReadOptions,
     options: Options,
+    decisions: Decisions,
     *,
     threads: int | None = None,
     progress: Progress = silent,
@@ -77,13 +89,27 @@ def examine(
 ) -> SparkFindings:
     with without_pandas_notice(), loaded(open_source(data, reading, threads=threads)) as (table, columns):
         when_read(table.reading)
+        decided, absent = decisions.on(table.users, table.is_guest)
         with using_threads(threads):
             outcome = analyse(
-                columns, options, guests=table.is_guest, repairable=table.scale.repairable, progress=progress
+                columns,
+                options,
+                guests=table.is_guest,
+                decided=decided,
+                repairable=table.scale.repairable,
+                progress=progress,
             )
         n_anomalies = _count_anomalies(columns, outcome) if outcome.judged else 0
     return SparkFindings(
-        table, outcome.verdict, outcome.taste, n_anomalies, outcome.judged, options, outcome.warnings
+        table,
+        outcome.verdict,
+        outcome.dossier,
+        outcome.taste,
+        n_anomalies,
+        outcome.judged,
+        options,
+        decisions,
+        outcome.warnings + absent_warning(absent),
     )
 
 

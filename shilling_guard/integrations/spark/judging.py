@@ -43,6 +43,7 @@ class Judge:
     scale: Scale
     items: pd.Index
     taste: Taste
+    cleared: pd.Index
     flagged: pd.Index
     planted_users: pd.Index
     planted: Planted  # with each one's item for its key
@@ -104,7 +105,9 @@ class Judge:
         planted = self.planted._replace(
             key=misused.astype(np.int64) * len(self.items) + self.planted.key
         ).where(misused >= 0)
-        distrust = Distrust(users.isin(self.flagged), planted.where(np.argsort(planted.key)))
+        distrust = Distrust(
+            users.isin(self.flagged), planted.where(np.argsort(planted.key)), users.isin(self.cleared)
+        )
         with using_threads(1):
             _, expected, score = self.taste.judge(distrust, observed, everyone)
         table = RatingTable(

@@ -1,5 +1,6 @@
 """What `detect` returns on Spark."""
 
+import os
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,6 +15,7 @@ from pyspark.sql import DataFrame, functions, types
 from shilling_guard.core.arrays import Bools
 from shilling_guard.core.errors import InputError
 from shilling_guard.detection.campaigns.verdict import Verdict
+from shilling_guard.detection.dossier import Dossier
 from shilling_guard.detection.options import Options
 from shilling_guard.detection.taste.anomalies import Taste
 from shilling_guard.integrations.spark.judging import Judge
@@ -22,7 +24,9 @@ from shilling_guard.integrations.spark.parts import column_at
 from shilling_guard.integrations.spark.session import without_pandas_notice
 from shilling_guard.results.cleaning import MODES, check_lists
 from shilling_guard.results.findings import Findings
-from shilling_guard.results.result import Result
+from shilling_guard.results.result import WORST_ANOMALIES, Result
+from shilling_guard.tables.cells import to_frame
+from shilling_guard.tables.decisions import Decisions
 from shilling_guard.tables.messages import shown
 
 _WHOLE, _REAL, _TEXT = types.LongType(), types.DoubleType(), types.StringType()
@@ -32,7 +36,7 @@ _COLUMN_TYPES = {
         ["score", "rating", "expected", "mean_with", "mean_without", "mean_during", "mean_outside"], _REAL
     ),
     **dict.fromkeys(["start", "end"], types.TimestampNTZType()),
-    **dict.fromkeys(["reason", "direction"], _TEXT),
+    **dict.fromkeys(["reason", "direction", "key"], _TEXT),
     "flagged": types.BooleanType(),
 }
 
@@ -43,25 +47,38 @@ class SparkFindings:
 
     table: SparkTable
     verdict: Verdict
+    dossier: Dossier
     taste: Taste
     n_anomalies: int
     judged: bool
     options: Options
+    decisions: Decisions
     warnings: tuple[str, ...]
+    guard: None = None
 
     @property
     def flagged(self) -> Bools:
         return self.verdict.flagged
 
-    @cached_property
-    def outline(self) -> Result:
-        """The local engine's accounts, campaigns, summary and text, which only count the ratings."""
-        return Result(cast(Findings, self))
-
-    # A view of one value, which takes no memory, for `outline` to count.
+    # A view of one value, which takes no memory, to be counted.
     @property
     def anomalous(self) -> Bools:
         return np.broadcast_to(True, self.n_anomalies)
+
+
+class _Outline(Result):
+    """The local engine's tables, summary and text, with only the worst anomalies."""
+
+    def __init__(self, whole: "SparkResult") -> None:
+        super().__init__(cast(Findings, whole._findings))
+        self._whole = whole
+
+    @cached_property
+    def anomalies(self) -> pd.DataFrame:
+        with without_pandas_notice():
+            return to_frame(self._whole._worst_first().limit(WORST_ANOMALIES).toArrow()).astype(
+                {"campaign": "Int64"}
+            )
 
 
 class SparkResult:
@@ -73,21 +90,22 @@ class SparkResult:
     def __init__(self, findings: SparkFindings) -> None:
         self._findings = findings
         self._source = findings.table.source
+        self._outline = _Outline(self)
 
     @cached_property
     def accounts(self) -> DataFrame:
         """One row an account, the most suspicious first: user, score, flagged, campaign, reason."""
-        return self._distributed(self._findings.outline.accounts)
+        return self._distributed(self._outline.accounts)
 
     @cached_property
     def campaigns(self) -> DataFrame:
-        """One row a target: campaign, item, direction, accounts, mean_with, mean_without, start, end."""
-        return self._distributed(self._findings.outline.campaigns)
+        """One row a target: campaign, item, direction, accounts, mean_with, mean_without, start, end, key."""
+        return self._distributed(self._outline.campaigns)
 
     @cached_property
     def events(self) -> DataFrame:
         """One row an unusual period on an item, which is held against nobody."""
-        return self._distributed(self._findings.outline.events)
+        return self._distributed(self._outline.events)
 
     @cached_property
     def anomalies(self) -> DataFrame:
@@ -127,22 +145,30 @@ class SparkResult:
             cleaned = cleaned.withColumn(name, rating.alias(name, metadata=fields[place].metadata))
         return cleaned.toDF(*source.names)
 
+    def since(self, folder: str | os.PathLike[str]) -> pd.DataFrame:
+        """As `Result.since`."""
+        return self._outline.since(folder)
+
     def summary(self) -> dict[str, Any]:
         """The run in a few numbers, ready for JSON."""
-        return self._findings.outline.summary()
+        return self._outline.summary()
 
     def __repr__(self) -> str:
-        return repr(self._findings.outline)
+        return repr(self._outline)
 
     def _repr_html_(self) -> str:
-        return self._findings.outline._repr_html_()
+        return self._outline._repr_html_()
+
+    def _worst_first(self) -> DataFrame:
+        return self.anomalies.orderBy(functions.col("score").desc(), "user", "item")
 
     @cached_property
     def _judge(self) -> Broadcast:
         found, table = self._findings, self._findings.table
         user, item = np.divmod(found.verdict.planted.key, len(table.items))
         accused = table.users[found.flagged], table.users.take(user), found.verdict.planted._replace(key=item)
-        judge = Judge(self._source.recipe, table.scale, table.items, found.taste, *accused)
+        cleared = table.users[found.verdict.distrust.cleared]
+        judge = Judge(self._source.recipe, table.scale, table.items, found.taste, cleared, *accused)
         return self._source.frame.sparkSession.sparkContext.broadcast(judge)
 
     def _rating_type_fits(self, mode: str, round: bool | None) -> bool:

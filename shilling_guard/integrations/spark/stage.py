@@ -15,6 +15,7 @@ from shilling_guard.core.errors import InputError
 from shilling_guard.detection.options import DEFAULT_FDR, check_options
 from shilling_guard.integrations.spark.engine import detect_for
 from shilling_guard.integrations.spark.result import SparkResult, check_mode
+from shilling_guard.tables.decisions import read_decisions
 from shilling_guard.tables.remedies import Caller
 
 _CALLER = Caller(
@@ -26,6 +27,11 @@ _ROLE_PARAMS = {"user": "userCol", "item": "itemCol", "rating": "ratingCol", "ti
 
 def _param(name: str, doc: str, converter: Any = TypeConverters.toString) -> Param:
     return Param(Params._dummy(), name, doc, converter)
+
+
+def _as_words(decisions: Any) -> dict[str, str]:
+    """Read at once, so that a saved pipeline holds them."""
+    return read_decisions(decisions).as_words()
 
 
 class _GuardParams(Params):
@@ -40,6 +46,7 @@ class _GuardParams(Params):
     )
     noise = _param("noise", "The share of ratings that are believed corrupted.", TypeConverters.toFloat)
     repeats = _param("repeats", "For rows of one user and item: latest, sum or keep.")
+    decisions = _param("decisions", "A moderator's: from each id, as text, to genuine or fake.", _as_words)
     seed = _param("seed", "Fixes the samples and decoys.", TypeConverters.toInt)
 
     def __init__(self) -> None:
@@ -94,6 +101,7 @@ class Guard(Estimator, _GuardParams, DefaultParamsReadable, DefaultParamsWritabl
         seed: int = 0,
         noise: float | None = None,
         repeats: str | None = None,
+        decisions: Any = None,
     ) -> None:
         super().__init__()
         self.setParams(**self._input_kwargs)
@@ -113,7 +121,7 @@ class Guard(Estimator, _GuardParams, DefaultParamsReadable, DefaultParamsWritabl
         columns = {role: given[name] or None for role, name in _ROLE_PARAMS.items() if name in given}
         options = check_options(given["fdr"], given["seed"], None, given.get("noise", 0.0))
         reading = {"columns": columns or None, "scale": given.get("scale"), "repeats": given.get("repeats")}
-        result = detect_for(_CALLER, dataset, options, **reading)
+        result = detect_for(_CALLER, dataset, options, read_decisions(given.get("decisions")), **reading)
         model = self._copyValues(GuardModel())
         model._training = dataset, result
         return model

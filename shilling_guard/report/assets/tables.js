@@ -4,13 +4,15 @@
 const natural = new Intl.Collator("en", { numeric: true }).compare;
 const commas = (count) => count.toLocaleString("en");
 const range = (length) => Array.from({ length }, (_, place) => place);
+const element = (name, properties) => Object.assign(document.createElement(name), properties);
 
 class Column {
-  constructor(header, { texts, codes }) {
+  constructor(header, { texts, codes, exact }) {
     this.header = header;
     this.label = header.textContent;
     this.kind = header.className;
     this.texts = texts;
+    this.exact = exact;
     this.codes = codes ?? range(texts.length);
   }
 
@@ -55,7 +57,7 @@ class Listing {
       button.addEventListener("click", () => this.show(this.start + Number(button.value) * this.pageRows));
     }
     for (const column of this.columns) {
-      const button = Object.assign(document.createElement("button"), { type: "button", textContent: column.label });
+      const button = element("button", { type: "button", textContent: column.label });
       button.addEventListener("click", () => this.sort(column));
       column.header.replaceChildren(button);
     }
@@ -104,6 +106,7 @@ class Listing {
       const cell = Object.assign(line.insertCell(), { className: column.kind, textContent: column.text(row) });
       cell.dataset.label = column.label;
     }
+    this.extend?.(line, row);
     return line;
   }
 
@@ -111,8 +114,13 @@ class Listing {
     return this.order.length === Number(this.root.dataset.total);
   }
 
+  idOf(row) {
+    return this.columns[0].exact[row] ?? this.columns[0].text(row);
+  }
+
   rowOf(id) {
-    return this.columns[0].codes.indexOf(this.columns[0].texts.indexOf(id));
+    this.rowsById ??= new Map(this.order.map((row) => [this.idOf(row), row]));
+    return this.rowsById.get(id) ?? -1;
   }
 
   isFlagged(row) {
@@ -120,31 +128,4 @@ class Listing {
   }
 }
 
-function offerLookup(root, listings) {
-  const [input, answer] = root.children;
-  root.hidden = false;
-  input.addEventListener("input", () => {
-    const id = input.value.trim();
-    const home = id && listings.find((listing) => listing.rowOf(id) >= 0);
-    if (!home) {
-      const absent = listings.every((listing) => listing.isWhole)
-        ? "No account in any campaign is listed under this id."
-        : "Not on this page, which holds only part of the accounts. See accounts.csv.";
-      answer.textContent = id && absent;
-      return;
-    }
-    const link = Object.assign(document.createElement("a"), {
-      href: `#${home.root.id}`,
-      textContent: home.root.dataset.place,
-    });
-    link.addEventListener("click", () => {
-      home.search.value = id;
-      home.filter();
-    });
-    answer.replaceChildren(home.isFlagged(home.rowOf(id)) ? "Flagged, " : "Not flagged, but listed ", link, ".");
-  });
-}
-
 const listings = [...document.querySelectorAll(".listing")].map((root) => new Listing(root));
-const lookup = document.getElementById("lookup");
-if (lookup) offerLookup(lookup, listings.filter((listing) => listing.root.dataset.place));

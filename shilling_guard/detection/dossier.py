@@ -1,0 +1,70 @@
+"""The ratings that the reasons are written from, gathered while the table is still at hand."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from shilling_guard.core.arrays import Floats, Ints
+from shilling_guard.core.observed import Observed
+from shilling_guard.detection.accounts.profiles import Profiles
+from shilling_guard.detection.campaigns.verdict import Verdict
+from shilling_guard.detection.columns import Columns
+from shilling_guard.detection.grades import count_grades
+from shilling_guard.detection.ratings import Ratings, joined, ratings_of
+
+
+class Dossier(NamedTuple):
+    users: Ints  # rising
+    ratings: Observed  # theirs
+    neighbour: Ints  # the account nearest to each by its choices; negative for one with no id here
+    neighbour_size: Ints  # 0 if it has none
+    shared: Ints  # items that both rated
+    on_targets: Ratings  # anyone's, in order of item
+    their_campaign: Ints  # of the account behind each of those
+    counts: Floats  # the table's items x grades
+    trusted: Floats  # each item's count and sum of the ratings that are not set aside
+    whole: bool = True  # False if a guard knows of ratings that it does not hold
+
+    def where(self, rows: Ints) -> "Dossier":
+        by_account = {
+            name: getattr(self, name)[rows] for name in ("users", "neighbour", "neighbour_size", "shared")
+        }
+        return self._replace(ratings=self.ratings.take(rows), **by_account)
+
+    def on_target(self, item: int) -> slice:
+        return slice(*np.searchsorted(self.on_targets.item, [item, item + 1]))
+
+
+def gather_dossier(
+    verdict: Verdict, columns: Columns, profiles: Profiles | None = None, users: Ints | None = None
+) -> Dossier:
+    """By default on campaigns' accounts and decided ones. Without `profiles`, none has a neighbour."""
+    users = np.flatnonzero((verdict.campaign > 0) | (verdict.decided != 0)) if users is None else users
+    targets = verdict.targets.item
+    theirs, wanted = columns.take(users), np.isin(np.arange(columns.n_items), targets)
+    on_targets = ratings_of(theirs, users).where(slice(0))
+    if len(targets):
+        on_targets = Ratings(*joined(columns.by_item(lambda all_: all_.where(wanted[all_.item]))))
+    counts: Floats
+    trusted: Floats
+    counts, trusted = np.zeros((0, 0)), np.zeros((2, 0))
+    if len(users):
+        counts = columns.total(lambda block, _: count_grades(block.item, block.value, len(wanted)))
+        trusted = columns.total(verdict.distrust.totals)
+    on_targets = on_targets.in_item_order()
+    by_account = users, theirs, *_neighbours(theirs, users, profiles)
+    return Dossier(*by_account, on_targets, verdict.campaign[on_targets.user], counts, trusted)
+
+
+def _neighbours(theirs: Observed, users: Ints, profiles: Profiles | None) -> tuple[Ints, Ints, Ints]:
+    if profiles is None or len(users) == 0:
+        return 0 * users, 0 * users, 0 * users
+    found = profiles.reference.dictionary.approximate(theirs, profiles.own[users], sweeps=0)
+    nearest, known = found.neighbours[:, 0], found.cosine[:, 0] > 0
+    others = profiles.reference.sample.take(nearest)
+    ours, its = (each.user.astype(np.int64) * each.n_items + each.item for each in (theirs, others))
+    return (
+        profiles.sample[nearest],
+        others.sizes * known,
+        theirs.user_sums(np.isin(ours, its)).astype(np.intp),
+    )

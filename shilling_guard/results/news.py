@@ -1,0 +1,95 @@
+"""What has changed since an earlier run on the same log."""
+
+import os
+from pathlib import Path
+
+import pandas as pd
+
+from shilling_guard.core.errors import InputError
+from shilling_guard.tables.id_lists import read_columns, unguarded
+from shilling_guard.tables.ids import id_texts, without_point
+from shilling_guard.tables.messages import counted
+
+_READ = {
+    "accounts": ("user", "flagged", "campaign"),
+    "campaigns": ("campaign", "item", "direction"),
+    "anomalies": ("user", "item"),
+}
+_COLUMNS = ["change", "campaign", "earlier_campaign", "user", "item"]
+_NOUNS = {
+    "new campaign": "new campaign",
+    "known campaign": "known campaign",
+    "new target": "new target",
+    "newly flagged": "newly flagged account",
+    "no longer flagged": "lifted flag",
+    "newly planted": "newly planted rating",
+}
+
+
+def read_earlier(folder: str | os.PathLike[str]) -> dict[str, pd.DataFrame]:
+    """The tables of an output folder, from any release."""
+    tables = {}
+    for name, columns in _READ.items():
+        if not (path := Path(folder, f"{name}.csv")).is_file():
+            raise InputError(f"There is no {path}. Name the folder that an earlier run wrote its results to.")
+        tables[name] = pd.DataFrame(read_columns(path, columns), columns=["place", *columns], dtype=object)
+    return tables
+
+
+def find_news(
+    earlier: dict[str, pd.DataFrame], accounts: pd.DataFrame, campaigns: pd.DataFrame, planted: pd.DataFrame
+) -> pd.DataFrame:
+    """A campaign is the earlier one with which it shares the most targets and flagged accounts."""
+    old_accounts, old_targets = earlier["accounts"], _keyed(earlier["campaigns"], "item", "direction")
+    old_flagged = _keyed(old_accounts[old_accounts["flagged"].str.lower() == "true"], "user")
+    flagged, targets = _keyed(accounts[accounts["flagged"]], "user"), _keyed(campaigns, "item", "direction")
+    shared = pd.concat(
+        new.merge(old.rename(columns={"campaign": "earlier"})[["match", "earlier"]])[["campaign", "earlier"]]
+        for new, old in ((flagged, old_flagged), (targets, old_targets))
+    )
+    was = (
+        pd.to_numeric(shared["earlier"], errors="coerce")
+        .groupby(shared["campaign"])
+        .agg(lambda each: each.mode().min())
+    )
+    numbers = pd.DataFrame({"campaign": sorted({*flagged["campaign"], *targets["campaign"]})})
+    known = numbers["campaign"].isin(was.index)
+    planted = _keyed(planted, "user", "item")
+    unflagged = _keyed(accounts[~accounts["flagged"]], "user")
+    parts = (
+        numbers[~known],
+        numbers[known],
+        targets[~targets["match"].isin(old_targets["match"])],
+        flagged[~flagged["match"].isin(old_flagged["match"])],
+        unflagged[unflagged["match"].isin(old_flagged["match"])],
+        planted[~planted["match"].isin(_keyed(earlier["anomalies"], "user", "item")["match"])],
+    )
+    rows = (part.astype(object).assign(change=change) for change, part in zip(_NOUNS, parts, strict=True))
+    news = pd.concat(rows, ignore_index=True).reindex(columns=_COLUMNS).astype({"campaign": "Int64"})
+    return news.assign(earlier_campaign=news["campaign"].astype(float).map(was.rename(float)).astype("Int64"))
+
+
+def count_news(news: pd.DataFrame) -> dict[str, int]:
+    return {change: int((news["change"] == change).sum()) for change in _NOUNS}
+
+
+def describe_news(news: pd.DataFrame, folder: object) -> str:
+    counts = count_news(news)
+    if len(news) == counts["known campaign"]:
+        return f"Nothing is new since {folder}."
+    return f"Since {folder}: {', '.join(counted(n, _NOUNS[change]) for change, n in counts.items() if n)}."
+
+
+def _keyed(frame: pd.DataFrame, *names: str) -> pd.DataFrame:
+    """With a `match` that is the same for ids as a run has them and as its files do."""
+    texts = (
+        without_point(
+            id_texts(pd.Index(frame[name].fillna("") if frame[name].dtype == object else frame[name])).map(
+                unguarded
+            )
+        )
+        for name in names
+    )
+    return frame.assign(
+        match=pd.Series(["\n".join(each) for each in zip(*texts, strict=True)], frame.index, object)
+    )
