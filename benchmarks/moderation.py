@@ -92,7 +92,7 @@ def mistakes(options: Namespace) -> None:
 
 
 def replay(options: Namespace) -> None:
-    """The log's busiest half year. A guard that holds a third of the log stands for one on a far larger log."""
+    """The log's busiest half year. A guard that holds a third of it stands for one on a larger log."""
     rows = {}
     for name in present(options.data, options.tables or LOGS):
         ratings = load(options.data, name)

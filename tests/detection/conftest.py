@@ -1,3 +1,5 @@
+import numpy as np
+import pandas as pd
 import pytest
 
 import shilling_guard as sg
@@ -22,6 +24,21 @@ def result(attack):
 @pytest.fixture(scope="session")
 def movielens():
     return sg.evaluation.load_dataset("movielens-2016")
+
+
+@pytest.fixture(scope="session")
+def shop():
+    """Three years of J-shaped stars. Most accounts rate once."""
+    rng, n_items, n_ratings = np.random.default_rng(40), 500, 30_000
+    demand, liked = rng.lognormal(0, 1.3, n_items), rng.beta(6, 3, n_items)
+    item = rng.choice(n_items, n_ratings, p=demand / demand.sum())
+    user = np.repeat(np.arange(n_ratings), rng.zipf(3, n_ratings).clip(max=30))[:n_ratings]
+    others = rng.choice([1, 2, 3, 4], n_ratings, p=[0.35, 0.12, 0.18, 0.35])
+    rating = np.where(rng.random(n_ratings) < liked[item], 5, others)
+    time = 1_500_000_000 + rng.integers(0, 1100 * 86_400, n_ratings)
+    return pd.DataFrame({"user": user, "item": item, "rating": rating, "timestamp": time}).drop_duplicates(
+        ["user", "item"]
+    )
 
 
 @pytest.fixture(scope="session")

@@ -96,12 +96,12 @@ def test_a_batch_of_nothing_but_attackers_on_a_new_item(guard, attack, f1):
     assert found.clean().empty
 
 
-def test_a_batch_that_does_not_fit_the_guard_is_refused_or_warned_of(guard, batch):
+def test_a_batch_that_does_not_fit_the_guard_is_refused(guard, batch):
     with pytest.raises(sg.InputError, match="scale"):
         guard.detect(batch.assign(rating=batch["rating"] * 2))
     with pytest.raises(sg.InputError, match="rating"):
         guard.detect(batch[["user", "item"]])
-    with pytest.warns(UserWarning, match="not seen"):
+    with pytest.raises(sg.InputError, match="has not seen these items: 0%"):
         guard.detect(batch.assign(item=batch["item"] + 10**6))
 
 
@@ -136,6 +136,12 @@ def test_a_guard_of_format_version_2_still_opens_and_works():
     assert (found.campaigns["end"] - found.campaigns["start"]).max() < pd.Timedelta(days=4)
 
 
+def test_a_guard_of_format_version_3_still_opens_and_works():
+    found = sg.ShillingGuard.load(STORED / "version-3.guard").detect(STORED / "newcomers-3.csv")
+    assert set(found.accounts.query("flagged")["user"]) == {"fake1", "fake2", "fake3", "confirmed"}
+    assert found.summary()["cleared"] == 1
+
+
 def rewritten(saved, path, name, change):
     with zipfile.ZipFile(saved) as old, zipfile.ZipFile(path, "w") as new:
         for member in old.namelist():
@@ -156,9 +162,9 @@ def test_a_newer_file_says_so(saved, tmp_path):
         saved,
         tmp_path / "new.guard",
         "manifest.json",
-        lambda data: json.dumps(json.loads(data) | {"version": 3}),
+        lambda data: json.dumps(json.loads(data) | {"version": 4}),
     )
-    with pytest.raises(sg.InputError, match=r"version 3.*Upgrade"):
+    with pytest.raises(sg.InputError, match=r"version 4.*Upgrade"):
         sg.ShillingGuard.load(path)
 
 
@@ -206,5 +212,11 @@ def test_the_commands_save_and_use_a_guard(genuine, attack, batch, tmp_path, mon
     assert run("clean new.csv --guard old.guard --out clean.csv") == 0
     assert set(pd.read_csv("clean.csv")["user"]) == set(batch["user"]) - set(attack.accounts)
     assert run("detect new.csv --guard old.csv") == 2
-    assert run("detect new.csv --guard old.guard --save-guard other.guard") == 2
+    assert run("detect new.csv --guard old.guard --save-guard old.guard") == 0
+    assert run("clean new.csv --guard old.guard --out clean.csv --report again") == 0
+    first, second = (
+        json.loads(Path(name, "summary.json").read_text())["guard"] for name in ("found", "again")
+    )
+    assert (first["file"], second["accounts"]) == ("old.guard", attack.ratings["user"].nunique())
+    assert first["id"] != second["id"]
     assert run("clean new.csv --guard old.guard --out old.guard") == 2

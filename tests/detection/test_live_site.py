@@ -11,21 +11,6 @@ DAY, BEGINS = 86_400, 1_500_000_000
 PAIR = ["user", "item"]
 
 
-@pytest.fixture(scope="module")
-def shop():
-    """Three years of J-shaped stars. Most accounts rate once."""
-    rng, n_items, n_ratings = np.random.default_rng(40), 500, 30_000
-    demand, liked = rng.lognormal(0, 1.3, n_items), rng.beta(6, 3, n_items)
-    item = rng.choice(n_items, n_ratings, p=demand / demand.sum())
-    user = np.repeat(np.arange(n_ratings), rng.zipf(3, n_ratings).clip(max=30))[:n_ratings]
-    others = rng.choice([1, 2, 3, 4], n_ratings, p=[0.35, 0.12, 0.18, 0.35])
-    rating = np.where(rng.random(n_ratings) < liked[item], 5, others)
-    time = BEGINS + rng.integers(0, 1100 * DAY, n_ratings)
-    return pd.DataFrame({"user": user, "item": item, "rating": rating, "timestamp": time}).drop_duplicates(
-        PAIR
-    )
-
-
 @pytest.fixture(params=["shop", "movielens"])
 def log(request):
     return request.getfixturevalue(request.param)

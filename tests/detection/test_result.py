@@ -10,7 +10,6 @@ import pytest
 from sklearn.metrics import roc_auc_score
 
 import shilling_guard as sg
-from shilling_guard.detection import pipeline
 from shilling_guard.evaluation.synthetic import generate
 
 
@@ -108,7 +107,7 @@ def test_threads_change_nothing_when_there_are_many_blocks():
 
 
 def test_a_sample_of_the_accounts_is_enough(monkeypatch, f1):
-    monkeypatch.setattr(pipeline, "SAMPLE_RATINGS", 50_000)
+    monkeypatch.setattr("shilling_guard.detection.sampling.SAMPLE_RATINGS", 50_000)
     attack = sg.evaluation.inject(generate(200_000, seed=2), size=40)
     assert f1(sg.detect(attack.ratings), attack.accounts) >= 0.95
 

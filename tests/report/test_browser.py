@@ -7,7 +7,9 @@ import pandas as pd
 import pytest
 from selenium import webdriver
 from selenium.webdriver.common.by import By
+from selenium.webdriver.support.ui import Select, WebDriverWait
 
+import shilling_guard as sg
 from shilling_guard.report import render_report
 
 MARKUP = [
@@ -142,13 +144,55 @@ def test_sorting_treats_numbers_as_numbers(page, pushed):
 def test_the_lookup_tells_flagged_from_misused_from_neither(page):
     for user, answer in [
         ("35", "Not flagged, but listed in campaign 2."),
-        ("150", "No account in any campaign is listed under this id."),
+        ("150", "Not flagged, and in no campaign."),
+        ("1500", "No account in the table has this id."),
         ("25", "Flagged, in campaign 1."),
     ]:
         type_in(page, "#lookup input", user)
         assert find(page, "#lookup output").text == answer
     find(page, "#lookup a").click()
     assert column(page, "Account")[0] == "25"
+
+
+def test_an_accounts_ratings_stand_beside_what_others_gave(page, pushed):
+    type_in(page, "#accounts-1 input", "25")
+    press(page, "Ratings")
+    own = pushed[pushed["user"] == 25].set_index("item")["rating"]
+    items = [9999 if text == TARGET else int(text) for text in column(page, "Item")]
+    assert (items[0], set(items)) == (9999, set(own.index))
+    assert list(map(float, column(page, "Its rating"))) == own[items].tolist()
+    others = pushed[(pushed["user"] > 40) & (pushed["item"] == items[1])]["rating"]
+    others = pd.concat(
+        [others, pushed[pushed["user"].between(31, 40) & (pushed["item"] == items[1])]["rating"]]
+    )
+    assert float(column(page, "Others' mean")[1]) == pytest.approx(others.mean(), abs=0.006)
+
+
+def test_decisions_saved_on_the_page_bind_the_next_run(browser, genuine, tmp_path):
+    attack = sg.evaluation.inject(genuine, size=20, seed=1, keep_ids=True)
+    odd = dict(zip(attack.accounts, ["=1+1", 'a "b", c', "é"], strict=False))
+    ratings = attack.ratings.assign(user=attack.ratings["user"].map(lambda user: odd.get(user, str(user))))
+    (path := tmp_path / "report.html").write_text(
+        render_report(sg.detect(ratings, decisions={"7": "genuine"})), encoding="utf-8"
+    )
+    resize(browser, 1200)
+    browser.execute_cdp_cmd(
+        "Browser.setDownloadBehavior", {"behavior": "allow", "downloadPath": str(tmp_path)}
+    )
+    browser.get(path.as_uri())
+    find(browser, "#accounts-1 .all-fake").click()
+    type_in(browser, "#accounts-1 input", "=1+1")
+    Select(find(browser, "#accounts-1 .review select")).select_by_value("genuine")
+    assert find(browser, "#decisions-bar output").text == "2 genuine, 19 fake. Not saved yet."
+    find(browser, "#decisions-bar button").click()
+    saved = tmp_path / "decisions.csv"
+    WebDriverWait(browser, 30).until(lambda _: saved.exists() and saved.stat().st_size)
+    assert browser.get_log("browser") == []
+
+    assert "'=1+1" in saved.read_text(encoding="utf-8")
+    again = sg.detect(ratings, decisions=saved)
+    assert (again.summary()["cleared"], again.summary()["confirmed"]) == (2, 19)
+    assert {"=1+1", "é"} & set(again.clean()["user"]) == {"=1+1"}
 
 
 @pytest.mark.parametrize("width", [320, 390, 768])

@@ -19,6 +19,7 @@ from shilling_guard.detection.grades import BANDS, WIDEST, grade_of
 _SIDE = 1 + BANDS[WIDEST[0]].astype(np.intp) - BANDS[WIDEST[1]]  # low, middling or high, by grade
 _RIDGE, _MOST_FITTED = 3.0, 20_000
 _COMPANY = 0.3  # of an account's fellow raters must be fake, going by the confirmed ones among them
+_LEAST_REVIEWED = 0.1  # A confirmed account stands for ten fakes at most.
 _SCORE_ODDS = (-10.0, 4.0)  # No score is trusted beyond these log odds.
 
 
@@ -39,7 +40,7 @@ def learn_from(
     decided = confirmed | cleared
     belief = np.where(decided, confirmed, score * (score > 0.5))
     # The share of all fakes that have been confirmed, as the flagged accounts show it.
-    reviewed = max((confirmed[flagged].sum() + 2) / (flagged.sum() + 4), decided.mean())
+    reviewed = max((confirmed[flagged].sum() + 2) / (flagged.sum() + 4), decided.mean(), _LEAST_REVIEWED)
     facts, fellows = _facts(np.column_stack([confirmed, cleared, belief, 1 - belief]), reviewed, columns)
     facts = np.column_stack([np.clip(logit(score), *_SCORE_ODDS), facts])
     centre, spread = facts.mean(axis=0), facts.std(axis=0) + 1e-3
@@ -50,7 +51,10 @@ def learn_from(
     weights = fit_signature(inputs[rows], alike, 1 - alike, prior=np.eye(len(inputs.T))[1], ridge=_RIDGE)[0]
     odds = inputs @ weights + logit(alike.mean())
     by_score = weights[1] * (facts[:, 0] - logit(blank)) / spread[0]
-    return Lesson(expit(odds), expit(odds - by_score), fellows > _COMPANY)
+    # Nobody is their own company. So if the picked accounts are fake, their due share is among the confirmed.
+    picked = (fellows > _COMPANY) & (odds > 0) & ~flagged
+    borne_out = confirmed[picked].sum() >= LEAST_CONFIRMED + reviewed * picked.sum() / 2
+    return Lesson(expit(odds), expit(odds - by_score), (fellows > _COMPANY) & borne_out)
 
 
 def _facts(kinds: Floats, reviewed: float, columns: Columns) -> tuple[Floats, Floats]:
