@@ -1,7 +1,7 @@
 # Each target makes its own environment, and makes it again when pyproject.toml changes.
 PYTHON ?= python3
 
-.PHONY: demo test lint test-install
+.PHONY: demo test lint test-install test-lowest
 .PRECIOUS: .venv-%/.ready
 
 demo: .venv-demo/.ready
@@ -18,6 +18,13 @@ lint: .venv-dev/.ready
 
 test-install:
 	PYTHON=$(PYTHON) bash .ci/check-install
+
+# The commands, with each dependency at the lowest version that we declare.
+test-lowest:
+	$(PYTHON) -m venv .venv-lowest
+	.venv-lowest/bin/python -m pip install --quiet --disable-pip-version-check $$($(PYTHON) .ci/lowest.py) pytest -e .
+	.venv-lowest/bin/python -m pytest tests/cli/test_detect_and_clean.py tests/cli/test_nightly_job.py \
+		tests/cli/test_inject_command.py
 
 .venv-%/.ready: pyproject.toml
 	$(PYTHON) -m venv .venv-$*

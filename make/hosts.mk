@@ -3,8 +3,8 @@ PYTHON ?= python3
 HOST_TORCH ?= torch==2.13.0
 
 NEEDS_lenskit = "lenskit>=2025.1"
-# RecBole 1.2.1 needs NumPy 1 and the newest pyarrow needs NumPy 2, and neither tells pip so.
-NEEDS_recbole = "recbole==1.2.1" "numpy<2" "pyarrow<22"
+# RecBole 1.2.1 needs NumPy 1, and does not tell pip so.
+NEEDS_recbole = "recbole==1.2.1" "numpy<2"
 
 .PHONY: test-hosts test-lenskit test-recbole
 .PRECIOUS: .venv-%/.host-ready

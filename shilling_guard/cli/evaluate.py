@@ -14,14 +14,15 @@ from shilling_guard.cli.flags import ReadingFlags, with_flag_groups
 from shilling_guard.cli.inject import ATTACK_HELP, SplitTargets
 from shilling_guard.cli.steps import read_table
 from shilling_guard.core.errors import InputError
-from shilling_guard.tables.messages import shown
+from shilling_guard.tables.messages import counted, shown
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _DETECTOR_HELP = (
-    "shilling-guard (the default), pca-varselect, rdma, unrap, fraudar, isolation-forest, supervised, "
-    "paper-rule, or your own as FILE.py:FUNCTION or MODULE:FUNCTION."
+    "shilling-guard (the default), pca-varselect, rdma, unrap, fraudar, rev2, birdnest, "
+    "isolation-forest, supervised, paper-rule, a peer with options as in rev2/best, "
+    "or your own as FILE.py:FUNCTION or MODULE:FUNCTION."
 )
 _HEADINGS = {
     "precision": "precision",
@@ -139,6 +140,8 @@ def evaluate(
     say(
         "Add --out DIR for every measure as CSV and plots." if out is None else f"Wrote the results to {out}."
     )
+    if failed := summary["errors"].sum():
+        raise InputError(f"{counted(failed, 'run')} failed. Mend the detector, or leave it out.")
 
 
 def _split(given: list[str] | None) -> list[str]:

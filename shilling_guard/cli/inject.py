@@ -1,6 +1,7 @@
 """`shilling-guard inject`."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -21,6 +22,7 @@ ATTACK_HELP = (
     "On a live site: bomb, drip, broker, farm, spliced, many-sellers, soft or slow-hijack. "
     "Harmless: hit, defect, onboarding or club."
 )
+_PAIR = ["user", "item"]
 SplitTargets = Annotated[bool, Option("--split-targets", help="Each account rates one target, not all.")]
 
 
@@ -64,6 +66,9 @@ def inject(
     keep_ids: Annotated[
         bool, Option("--keep-ids", help="Rename no genuine account, though the fakes' ids may then show.")
     ] = False,
+    same_layout: Annotated[
+        bool, Option("--same-layout", help="Keep the input's columns, separator, header and spellings.")
+    ] = False,
     seed: Annotated[int, Option(metavar="N", min=0, help="The same seed gives the same attack.")] = 0,
     reading: ReadingFlags,
 ) -> None:
@@ -73,13 +78,14 @@ def inject(
     from shilling_guard import evaluation
     from shilling_guard.evaluation.attacks.options import DEFAULT_SIZE, PLAYED
     from shilling_guard.evaluation.plain import plain_frame, plain_table
+    from shilling_guard.tables.writing.alike import suffix_alike, write_alike
     from shilling_guard.tables.writing.atomic import check_target, write_csv, writing
     from shilling_guard.tables.writing.converting import WRITERS
 
     if target and targets:
         raise InputError("--targets picks items and --target names them. Give only one of the two.")
     suffixes = [suffix for suffix in WRITERS if suffix != ".inter"]  # RecBole needs names of its own.
-    if out.suffix.lower() not in suffixes:
+    if out.suffix.lower() not in suffixes and not same_layout:
         raise InputError(f"--out {out} names no format to write. End it in one of {listed(suffixes)}.")
     labels_file, truth_file = out.with_suffix(".labels.csv"), out.with_suffix(".attack.json")
     for path in (out, labels_file, truth_file):
@@ -97,19 +103,31 @@ def inject(
     }
 
     with showing_progress() as stage:
-        table = plain_table(plain_frame(read_table(file, reading, stage)))
+        table = read_table(file, reading, stage)
+        if same_layout:
+            suffix_alike(table, out)
+        else:
+            table = plain_table(plain_frame(table))
         stage("planting the attack")
         injection = evaluation.inject(table, **options)
         stage("writing the attacked table")
-        labels = injection.ratings[["user"]].drop_duplicates().sort_values("user")
+        pairs = injection.ratings.iloc[:, [table.origin.roles[role] for role in _PAIR]].set_axis(
+            _PAIR, axis=1
+        )
+        labels = pairs[["user"]].drop_duplicates().sort_values("user")
         labels["label"] = labels["user"].isin(injection.accounts).astype(int)
         with writing(inputs=[file]) as outputs:
-            with outputs.draft(out).open("wb") as draft:
-                WRITERS[out.suffix.lower()](
-                    pa.Table.from_pandas(injection.ratings, preserve_index=False), draft
-                )
+            if same_layout:
+                write_alike(table, injection.ratings, target=out, draft=outputs.draft(out))
+            else:
+                with outputs.draft(out).open("wb") as draft:
+                    WRITERS[out.suffix.lower()](
+                        pa.Table.from_pandas(injection.ratings, preserve_index=False), draft
+                    )
             write_csv(labels, outputs.draft(labels_file))
-            outputs.write_text(truth_file, json.dumps(_truth(injection, options), indent=2) + "\n")
+            outputs.write_text(
+                truth_file, json.dumps(_truth(replace(injection, ratings=pairs), options), indent=2) + "\n"
+            )
 
     say(f"Planted {counted(int(injection.planted.sum()), 'rating')}.")
     for (_, model, way), rows in injection.campaigns.groupby(["campaign", "attack", "direction"]):

@@ -15,8 +15,9 @@ from shilling_guard.core.arrays import Floats
 from shilling_guard.core.errors import InputError
 from shilling_guard.evaluation.attacks.options import one_of
 from shilling_guard.evaluation.peers.roster import PEERS
+from shilling_guard.evaluation.peers.tuning import run_peer, settings_of
 from shilling_guard.evaluation.plain import plain_table
-from shilling_guard.evaluation.verdict import Verdict, read_answer
+from shilling_guard.evaluation.verdict import Verdict, read_answer, told_the_size
 
 GUARD = "shilling-guard"
 Choice: TypeAlias = str | Callable[[pd.DataFrame], Any]
@@ -28,15 +29,16 @@ class Detector:
     choice: Choice
 
     def judge(self, ratings: pd.DataFrame, users: pd.Index, truth: Floats) -> Verdict:
-        """The verdict on `users`. Only a peer sees `truth`, for the help that it is documented to get."""
+        """The verdict on `users`. `truth` serves only for the help that is documented."""
         if self.choice == GUARD:
             from shilling_guard.guard.detect import detect
 
             return read_answer(detect(plain_table(ratings)), users, detector=self.name)
         if not isinstance(self.choice, str):
-            return read_answer(self.choice(ratings.copy()), users, detector=self.name)
+            return told_the_size(read_answer(self.choice(ratings.copy()), users, detector=self.name), truth)
         table = plain_table(ratings)
-        verdict = PEERS[self.choice](table, truth[users.get_indexer(table.users)])
+        truth = truth[users.get_indexer(table.users)]
+        verdict = told_the_size(run_peer(self.choice, table, truth), truth)
         back = table.users.get_indexer(users)
         scores, flagged = (None if part is None else part[back] for part in (verdict.scores, verdict.flagged))
         return replace(verdict, scores=scores, flagged=flagged)
@@ -54,7 +56,9 @@ def choose_detectors(given: Choice | Iterable[Choice] | Mapping[str, Choice]) ->
         choices: list[Any] = [given] if single else list(given)  # type: ignore[arg-type]
         detectors = [Detector(_name_of(choice), choice) for choice in dict.fromkeys(choices)]
     for detector in detectors:
-        if not callable(detector.choice):
+        if isinstance(detector.choice, str) and detector.choice.partition("/")[0] in PEERS:
+            settings_of(detector.choice)
+        elif not callable(detector.choice):
             one_of("detectors", detector.choice, [GUARD, *PEERS])
     if not detectors:
         raise InputError(f"detectors: none was given. Name at least one, such as {GUARD}.")

@@ -34,7 +34,7 @@ class Evaluation:
     """The measures, NaN where one does not apply.
 
     Attributes:
-        runs: One row a detector, attack setting and seed.
+        runs: One row a detector, attack setting and seed. A run that failed has only its `error`.
         summary: One row a detector and setting: each measure's mean over the seeds, and its standard
             deviation in a column that ends in `_sd`.
     """
@@ -66,8 +66,9 @@ def evaluate(
 
     Args:
         data: Anything that `detect` takes without options, such as `load_dataset(name)`.
-        detectors: Names (shilling-guard, pca-varselect, rdma, unrap, fraudar, isolation-forest, supervised,
-            paper-rule) or functions, or a dict that gives each a name. A function takes a DataFrame of
+        detectors: Names (shilling-guard, pca-varselect, rdma, unrap, fraudar, rev2, birdnest,
+            isolation-forest, supervised, paper-rule) or functions, or a dict that gives each a name. A peer
+            takes options, as in "pca-varselect/components=1" or "rev2/best". A function takes a DataFrame of
             user, item, rating and timestamp. It returns the flagged ids, a Series of scores or flags
             indexed by user, a DataFrame of user with score or flagged, or a result of `detect`.
         attacks, sizes, fillers, directions, targets, timings: One value or several of each option of
@@ -130,19 +131,31 @@ def evaluate(
     )
     prints = [detector.fingerprint() for detector in chosen]
     rows: list[dict[str, Any]] = []
+    errors: list[Exception] = []
     bench, total = None, len(grid) * len(chosen)
     for scenario in grid:
         trial = None
         for detector, fingerprint in zip(chosen, prints, strict=True):
             key = done.key(detector.name, fingerprint, scenario)
+            row = {"detector": detector.name, **scenario._asdict()}
             if done.find(key) is None:
                 if progress:
                     progress(f"Run {len(rows) + 1} of {total}: {detector.name}, {scenario.attack}")
                 if harm and (bench is None or bench.seed != scenario.seed):
                     bench = Bench(genuine, scenario.seed)
                 trial = trial or Trial(genuine, scenario, labels=truth, bench=bench)
-                done.add(key, trial.run(detector, mode=mode))
-            rows.append({"detector": detector.name, **scenario._asdict(), **(done.find(key) or {})})
+                try:
+                    measures = trial.run(detector, mode=mode)
+                except Exception as error:  # It is not filed, so that resuming tries it again.
+                    errors.append(error)
+                    row["error"] = f"{type(error).__name__}: {error}"
+                else:
+                    done.add(key, measures)
+            rows.append(row | (done.find(key) or {}))
+    if len(errors) == len(rows):
+        raise errors[0]
+    for name, failure in {row["detector"]: row["error"] for row in reversed(rows) if "error" in row}.items():
+        warnings.warn(f"{name} failed, and those runs have no measures. {failure}", stacklevel=2)
 
     evaluation = _tabulate(rows, [*DETECTION, *(HARM if harm else ()), *CLEANING, *(TOP_TEN if harm else ())])
     if folder is not None:
@@ -159,13 +172,13 @@ def check_folder(folder: Path, *, inputs: list[Any]) -> None:
 
 def _tabulate(rows: list[dict[str, Any]], measures: list[str]) -> Evaluation:
     counts = dict.fromkeys(("targets", "attackers", "flagged", "wrong_targets"), "Int64")
-    runs = pd.DataFrame(rows, columns=[*_SETTING, "seed", *measures])
+    runs = pd.DataFrame(rows, columns=[*_SETTING, "seed", *measures, "error"])
     runs = runs.astype(dict.fromkeys(["size", "filler", *measures], float))
     groups = runs.groupby(runs[_SETTING].map(repr).agg(" ".join, axis=1), sort=False)
     means, spreads = groups[measures].mean(), groups[measures].std().add_suffix("_sd")
     figures = means.join(spreads)[[name + end for name in measures for end in ("", "_sd")]]
     settings = groups[_SETTING].first().assign(seeds=groups.size())
-    summary = settings.join(figures).reset_index(drop=True)
+    summary = settings.join(figures).assign(errors=groups["error"].count()).reset_index(drop=True)
     return Evaluation(runs.astype(counts), summary.astype({"targets": "Int64"}))
 
 

@@ -1,7 +1,7 @@
 """What a detector says about a table, in one form whoever the detector is."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,18 @@ class Verdict:
     clean: Callable[..., pd.DataFrame] | None = None
 
 
+def told_the_size(verdict: Verdict, truth: Floats) -> Verdict:
+    """Scores without flags get them: as many of the labelled accounts as there are attackers."""
+    count = int(np.nansum(truth))
+    if verdict.scores is None or verdict.flagged is not None or not count:
+        return verdict
+    # Shuffled, since the order of accounts must not settle a tie.
+    labelled = np.random.default_rng(0).permutation(np.flatnonzero(~np.isnan(truth)))
+    flagged = np.zeros(len(truth), bool)
+    flagged[labelled[np.argsort(-verdict.scores[labelled], kind="stable")[:count]]] = True
+    return replace(verdict, flagged=flagged)
+
+
 def read_answer(answer: Any, users: pd.Index, *, detector: str) -> Verdict:
     """A result of `detect`, a frame of user with score or flagged, a Series by user, or the flagged ids."""
     if isinstance(getattr(answer, "accounts", None), pd.DataFrame):
@@ -32,7 +44,7 @@ def read_answer(answer: Any, users: pd.Index, *, detector: str) -> Verdict:
         return Verdict(accounts.scores, accounts.flagged, targets, anomalies, clean)
     if isinstance(answer, Mapping):
         answer = pd.Series(answer) if answer else []
-    if isinstance(answer, pd.Series) and answer.name != "user":
+    if isinstance(answer, pd.Series) and not _lists_ids(answer, users):
         column = "flagged" if pd.api.types.is_bool_dtype(answer) else "score"
         answer = pd.DataFrame({"user": answer.index, column: answer.to_numpy()})
     if isinstance(answer, pd.DataFrame):
@@ -48,6 +60,15 @@ def read_answer(answer: Any, users: pd.Index, *, detector: str) -> Verdict:
     flagged = np.zeros(len(users), bool)
     flagged[_places(ids, users, detector)] = True
     return Verdict(flagged=flagged)
+
+
+def _lists_ids(answer: pd.Series, users: pd.Index) -> bool:
+    """Scores that were worked out from the user column keep its name."""
+    if answer.name != "user" or pd.api.types.is_bool_dtype(answer):
+        return False
+    if answer.index.name == "user":
+        return answer.tolist() == answer.index.tolist()
+    return bool(answer.isin(users).all() or not answer.index.isin(users).all())
 
 
 def _read_frame(answer: pd.DataFrame, users: pd.Index, detector: str) -> Verdict:

@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator, OutlierMixin
+from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from shilling_guard.core.errors import InputError
@@ -16,6 +17,7 @@ from shilling_guard.detection.options import DEFAULT_FDR, Options, check_options
 from shilling_guard.guard.batches import judge_batch
 from shilling_guard.guard.detect import announced, examine
 from shilling_guard.guard.learnt import Guard, guard_of
+from shilling_guard.guard.matching import check_width
 from shilling_guard.guard.storage import read_guard, write_guard
 from shilling_guard.results.findings import Findings
 from shilling_guard.results.result import Result
@@ -35,6 +37,7 @@ class ShillingGuard(OutlierMixin, BaseEstimator):
 
     Attributes:
         result_: What `detect` finds in the fitted table. A loaded guard has none.
+        n_features_in_: The number of items, if it was fitted on a bare matrix.
         offset_: `decision_function` is `score_samples` less this.
     """
 
@@ -62,6 +65,9 @@ class ShillingGuard(OutlierMixin, BaseEstimator):
         options, decisions = self._options(), read_decisions(self.decisions)
         findings = examine(self._table(X, self.scale), options, decisions, threads=self.threads)
         self.result_, self.offset_ = announced(findings), -0.5
+        self.__dict__.pop("n_features_in_", None)
+        if findings.table.width:
+            self.n_features_in_ = findings.table.width
         self._fitted: Findings | None = findings
         self._learnt: Guard | None = None
         return self
@@ -121,6 +127,11 @@ class ShillingGuard(OutlierMixin, BaseEstimator):
         loaded.offset_, loaded._fitted, loaded._learnt = -0.5, None, guard
         return loaded
 
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = tags.input_tags.sparse = True
+        return tags
+
     def _options(self) -> Options:
         return check_options(self.fdr, self.seed, self.threads, self.noise)
 
@@ -138,8 +149,12 @@ class ShillingGuard(OutlierMixin, BaseEstimator):
     def _examine(self, X: Any) -> Findings:
         check_is_fitted(self)
         fitted = self._fitted
-        table = self._table(X, fitted.table.scale if fitted else self._guard().scale)
         options, decisions = self._options(), read_decisions(self.decisions)
+        if fitted and not fitted.judged:  # Nothing was learnt, which a batch as small does not need.
+            check_width(fitted.table.width, table := self._table(X, self.scale))
+            if not (found := examine(table, options, decisions, threads=self.threads)).judged:
+                return found
+        table = self._table(X, fitted.table.scale if fitted else self._guard().scale)
         if (
             fitted
             and (fitted.options, fitted.decisions) == (options, decisions)

@@ -26,11 +26,7 @@ def on_items_of(guard: Guard, table: RatingTable) -> tuple[RatingTable, tuple[st
     if table.has_ratings != guard.has_ratings:
         has, lacks = ("The guard", "these accounts") if guard.has_ratings else ("These accounts", "the guard")
         raise InputError(f"{has} came with rating values, but {lacks} did not. Give both the same columns.")
-    if guard.width and table.width and guard.width != table.width:
-        raise InputError(
-            f"The matrix has {table.width:,} items, and the guard was fitted on one with {guard.width:,}. "
-            "Places are their only ids, so give the same items in the same order, or label them in a frame."
-        )
+    check_width(guard.width, table)
     number, old = find_ids(guard.items, id_texts(table.items)), table.observed
     number[pd.Index(number).duplicated()] = -1
     known = np.mean(number[old.item] >= 0)
@@ -65,6 +61,14 @@ def on_items_of(guard: Guard, table: RatingTable) -> tuple[RatingTable, tuple[st
         table, observed=observed, items=items, ratings=table.ratings[cells], rows=table.rows[cells]
     )
     return table, (warning,) * bool(known < _MOSTLY_KNOWN)
+
+
+def check_width(width: int, table: RatingTable) -> None:
+    if width and table.width and width != table.width:
+        raise InputError(
+            f"X has {table.width} features, but ShillingGuard is expecting {width} features as input. They "
+            "are its items, and places are their only ids: give the same ones, or label them in a frame."
+        )
 
 
 def recognise(guard: Guard, table: RatingTable) -> Ints:

@@ -10,6 +10,7 @@ import pandas as pd
 from shilling_guard.core.arrays import Floats, Ints
 from shilling_guard.results.result import Result
 from shilling_guard.tables.loading import load_table
+from shilling_guard.tables.meaning.records import Origin
 from shilling_guard.tables.messages import counted
 from shilling_guard.tables.options import Columns
 from shilling_guard.tables.remedies import Caller
@@ -25,6 +26,7 @@ class Ratings:
     item: Ints
     rating: Floats | None
     time: Floats | None
+    origin: Origin
 
     def seconds(self) -> Ints | None:
         """Whole Unix seconds, if every rating has a time: no host can hold a missing one."""
@@ -59,4 +61,5 @@ def ratings_of(data: Any, columns: Columns | None) -> Ratings:
         item,
         ratings[cells] if table.has_ratings else None,
         None if observed.time is None else observed.time[cells],
+        table.origin,
     )

@@ -14,21 +14,31 @@ from shilling_guard.tables.options import Columns
 __all__ = ["UserItems", "to_implicit"]
 
 
-class UserItems(NamedTuple):
-    """Row r of `matrix` is the user `users[r]`, and column c is the item `items[c]`."""
-
+class _Matrix(NamedTuple):
     matrix: csr_matrix
     users: pd.Index
     items: pd.Index
 
 
-def to_implicit(data: Any, *, liked_from: float | None = None, columns: Columns | None = None) -> UserItems:
+class UserItems(_Matrix):
+    """Row r of `matrix` is the user `users[r]`, and column c is the item `items[c]`.
+
+    It unpacks as those three. `rated` has a 1 for all that each user rated, liked or not.
+    """
+
+    rated: csr_matrix
+
+
+def to_implicit(
+    data: Any, *, liked_from: float | None = None, dislikes: bool = False, columns: Columns | None = None
+) -> UserItems:
     """A users x items matrix of confidences, with its id maps.
 
     Args:
         data: What `detect` returned, or a table, such as `result.clean(mode="drop")`.
-        liked_from: The lowest rating that means "liked". Those become 1 and the others are left out. By
-            default each rating is its own confidence, and implicit reads any positive one as "liked".
+        liked_from: The lowest rating that means "liked". Those become 1 and the others are dislikes. By
+            default each positive rating is its own confidence, and a negative one is a dislike.
+        dislikes: Store dislikes as negative values, which ALS understands. BPR would take them for likes.
         columns: As in `detect`.
     """
     if liked_from is not None and not isinstance(liked_from, Real):
@@ -38,10 +48,15 @@ def to_implicit(data: Any, *, liked_from: float | None = None, columns: Columns 
     if liked_from is not None:
         if not (values >= liked_from).any():
             raise InputError(f"No rating reaches liked_from={liked_from}. The highest is {values.max():g}.")
-        values = values >= liked_from
-    # Not a csr_array, which implicit's `recommend` refuses.
-    matrix = csr_matrix(
-        (values.astype(np.float32), (ratings.user, ratings.item)), (len(ratings.users), len(ratings.items))
-    )
-    matrix.eliminate_zeros()  # BPR takes every stored cell as a like.
-    return UserItems(matrix, ratings.users, ratings.items)
+        values = np.where(values >= liked_from, 1, -1)
+
+    def matrix_of(cells: np.ndarray) -> csr_matrix:
+        # `recommend` refuses a csr_array, and ItemItemRecommender refuses float32.
+        shape = len(ratings.users), len(ratings.items)
+        matrix = csr_matrix((cells.astype(np.float64), (ratings.user, ratings.item)), shape)
+        matrix.eliminate_zeros()  # BPR takes every stored cell as a like.
+        return matrix
+
+    handed = UserItems(matrix_of(values if dislikes else values.clip(min=0)), ratings.users, ratings.items)
+    handed.rated = matrix_of(np.ones(len(values)))
+    return handed

@@ -7,7 +7,7 @@ import pandas as pd
 from pandas.api.types import infer_dtype
 
 from shilling_guard.core.errors import InputError, require
-from shilling_guard.integrations.handover import ratings_of
+from shilling_guard.integrations.handover import Ratings, ratings_of
 from shilling_guard.tables.options import Columns
 
 if TYPE_CHECKING:
@@ -29,10 +29,21 @@ def to_lenskit(data: Any, *, columns: Columns | None = None) -> "Dataset":
         "user_id": _plain_ids(ratings.users, "user")[ratings.user],
         "item_id": _plain_ids(ratings.items, "item")[ratings.item],
         "rating": ratings.rating,
-        "timestamp": ratings.seconds(),
+        "timestamp": _times_as_given(ratings),
     }
     frame = pd.DataFrame({name: values for name, values in fields.items() if values is not None})
     return lenskit_data.from_interactions_df(frame)
+
+
+def _times_as_given(ratings: Ratings) -> Any:
+    """Numbers become Unix seconds. Dates stay dates, in their zone: LensKit compares them with datetimes."""
+    if (seconds := ratings.seconds()) is None:
+        return None
+    given = ratings.origin.frame().iloc[:, ratings.origin.roles["timestamp"]]
+    if pd.to_numeric(given.head(100).astype(str), errors="coerce").notna().any():
+        return seconds
+    zone = given.dt.tz if pd.api.types.is_datetime64_any_dtype(given) else None
+    return pd.to_datetime(ratings.time, unit="s", utc=True).round("us").tz_convert(zone)
 
 
 def _plain_ids(ids: pd.Index, role: str) -> np.ndarray:

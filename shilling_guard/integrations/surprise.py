@@ -3,6 +3,8 @@
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping
 from copy import deepcopy
+from dataclasses import replace
+from math import isnan
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -15,9 +17,11 @@ from shilling_guard.guard.detect import announced, examine
 from shilling_guard.results.cleaning import MODES, check_lists
 from shilling_guard.results.findings import Findings
 from shilling_guard.tables.decisions import read_decisions
+from shilling_guard.tables.ids import find_ids
 from shilling_guard.tables.loading import load_table
 from shilling_guard.tables.messages import shown
 from shilling_guard.tables.remedies import Caller
+from shilling_guard.tables.table import RatingTable
 
 if not TYPE_CHECKING:
     require("surprise", extra="surprise")
@@ -32,11 +36,13 @@ _CALLER = Caller((), "Give {} to shilling_guard.read_ratings, and build the trai
 class _Detecting(AlgoBase):
     """An algorithm whose `fit` begins with detection."""
 
-    def __init__(self, fdr: float, seed: int, threads: int | None, noise: float, decisions: Any) -> None:
+    def __init__(
+        self, fdr: float, seed: int, threads: int | None, noise: float, decisions: Any, times: Any
+    ) -> None:
         super().__init__()
         check_options(fdr, seed, threads, noise)
         self.fdr, self.seed, self.threads, self.noise = fdr, seed, threads, noise
-        self.decisions = read_decisions(decisions)
+        self.decisions, self.times = read_decisions(decisions), None if times is None else _read_times(times)
 
     def __getattr__(self, name: str) -> Any:
         if name in ("algo_", "result_", "trainset") and "result_" not in vars(self):
@@ -53,12 +59,10 @@ class _Detecting(AlgoBase):
                 "data.build_full_trainset()."
             )
         options = check_options(self.fdr, self.seed, self.threads, self.noise)
-        return examine(
-            load_table(trainset, repeats="latest", caller=_CALLER),
-            options,
-            read_decisions(self.decisions),
-            threads=self.threads,
-        )
+        table = load_table(trainset, repeats="latest", caller=_CALLER)
+        if self.times is not None:
+            table = _with_times(table, self.times)
+        return examine(table, options, read_decisions(self.decisions), threads=self.threads)
 
 
 class Guarded(_Detecting):
@@ -75,6 +79,7 @@ class Guarded(_Detecting):
         fdr: As in `detect`.
         seed: Fixes the detection. The inner algorithm has its own `random_state`.
         threads, noise, decisions: As in `detect`.
+        times: Where each rating's time is, since a trainset has none: a Surprise dataset, a frame or a path.
 
     Attributes:
         result_: What `detect` found in the trainset.
@@ -95,13 +100,14 @@ class Guarded(_Detecting):
         threads: int | None = None,
         noise: float = 0.0,
         decisions: Any = None,
+        times: Any = None,
     ) -> None:
-        super().__init__(fdr, seed, threads, noise, decisions)
+        super().__init__(fdr, seed, threads, noise, decisions, times)
         if mode not in MODES:
             raise InputError(f"There is no cleaning mode {shown(mode)}. Use one of: {', '.join(MODES)}.")
         self.algo_class, self.algo_params, self.mode = algo_class, algo_params, mode
         self.keep, self.drop = map(list, check_lists(keep, drop))
-        self._new_algo()  # A bad class or keyword is refused now, not after the detection.
+        self._mirror(self._new_algo())  # A bad class or keyword is refused now, not after the detection.
 
     def fit(self, trainset: Trainset) -> Self:
         result = announced(self._examine(trainset))
@@ -111,6 +117,7 @@ class Guarded(_Detecting):
         # Removing users renumbers the rest, so both must translate ids through one trainset.
         super().fit(getattr(algo, "trainset", cleaned))
         self.algo_, self.result_ = algo, result
+        self._mirror(algo)
         return self
 
     def predict(self, *arguments: Any, **keywords: Any) -> Prediction:
@@ -125,6 +132,18 @@ class Guarded(_Detecting):
 
     def get_neighbors(self, iid: int, k: int) -> list[int]:
         return self.algo_.get_neighbors(iid, k)
+
+    def compute_baselines(self) -> Any:
+        self.bu, self.bi = self.algo_.compute_baselines()
+        return self.bu, self.bi
+
+    def compute_similarities(self) -> Any:
+        return self.algo_.compute_similarities()
+
+    def _mirror(self, algo: AlgoBase) -> None:
+        """What Surprise's base class holds must be the inner algorithm's."""
+        shared = "sim_options", "bsl_options", "bu", "bi", "sim"
+        self.__dict__.update({name: getattr(algo, name) for name in shared if hasattr(algo, name)})
 
     def _new_algo(self) -> AlgoBase:
         given, keywords = self.algo_class, self.algo_params
@@ -148,7 +167,7 @@ class Guarded(_Detecting):
 class LowRank(_Detecting):
     """L as a recommender: a low-rank fit that leaves out the flagged accounts.
 
-    A flagged or unknown user gets what the average account would give. Options are those of `detect`.
+    A flagged or unknown user gets what the average account would give. Options are those of `Guarded`.
 
     Attributes:
         result_: What `detect` found in the trainset.
@@ -162,8 +181,9 @@ class LowRank(_Detecting):
         threads: int | None = None,
         noise: float = 0.0,
         decisions: Any = None,
+        times: Any = None,
     ) -> None:
-        super().__init__(fdr, seed, threads, noise, decisions)
+        super().__init__(fdr, seed, threads, noise, decisions, times)
 
     def fit(self, trainset: Trainset) -> Self:
         found = self._examine(trainset)
@@ -181,6 +201,44 @@ class LowRank(_Detecting):
         vector = unknown(ITEM_BIAS) if user is None else found.vectors[user]
         unit = found.taste.model.predict(vector[None], np.array([self._item_of.get(i, -1)]))
         return float(found.table.scale.from_unit(unit)[0])
+
+
+class _WithGaps(Trainset):
+    """Some of its users' ratings were left out, and those pairs are still not unrated."""
+
+    left_out: set[tuple[Hashable, Hashable]]
+
+    def build_anti_testset(self, fill: float | None = None) -> list[tuple[Any, Any, float]]:
+        return [row for row in super().build_anti_testset(fill) if row[:2] not in self.left_out]
+
+
+def _read_times(data: Any) -> pd.DataFrame:
+    table = load_table(data, repeats="latest", caller=_CALLER)
+    if (observed := table.observed).time is None:
+        raise InputError(
+            "times has no timestamps. Give the frame or file that the ratings came from: "
+            "Dataset.load_from_df keeps none."
+        )
+    ids = {"user": table.users.take(observed.user), "item": table.items.take(observed.item)}
+    return pd.DataFrame(ids | {"time": observed.time})
+
+
+def _with_times(table: RatingTable, times: pd.DataFrame) -> RatingTable:
+    """Only the trainset's own pairs are looked up, so a test fold tells nothing."""
+    observed, user = table.observed, find_ids(table.users, pd.Index(times["user"]))
+    item = find_ids(table.items, pd.Index(times["item"]))
+    known = pd.Series(times["time"].to_numpy(), user.astype(np.int64) * observed.n_items + item)[
+        (user >= 0) & (item >= 0)
+    ]
+    time = known[~known.index.duplicated()].reindex(
+        observed.user.astype(np.int64) * observed.n_items + observed.item
+    )
+    if time.isna().mean() > 0.5:
+        raise InputError(
+            f"times has a time for {time.notna().mean():.0%} of the trainset's ratings. "
+            "Give the table that the trainset came from, with the same ids."
+        )
+    return replace(table, observed=replace(observed, time=time.to_numpy(copy=True)))
 
 
 def _places(known: pd.Index, raw_ids: Iterable[Hashable]) -> dict[int | str, int]:
@@ -206,7 +264,13 @@ def _edited(trainset: Trainset, cleaned: pd.DataFrame) -> Trainset:
     for old, new in items.items():
         raters = (user for user in dict(trainset.ir[old]) if old in profiles.get(user, ()))
         by_item[new] = [(users[user], profiles[user][old]) for user in raters]
-    return Trainset(
+    left_out = {
+        (trainset.to_raw_uid(user), trainset.to_raw_iid(item))
+        for user, kept in profiles.items()
+        for item, rating in trainset.ur[user]
+        if item not in kept and not isnan(rating)
+    }
+    edited = (_WithGaps if left_out else Trainset)(
         by_user,
         by_item,
         len(users),
@@ -216,3 +280,6 @@ def _edited(trainset: Trainset, cleaned: pd.DataFrame) -> Trainset:
         {trainset.to_raw_uid(old): new for old, new in users.items()},
         {trainset.to_raw_iid(old): new for old, new in items.items()},
     )
+    if left_out:
+        edited.left_out = left_out
+    return edited

@@ -36,6 +36,26 @@ def test_the_command_writes_what_the_function_returns(tmp_path, suffix):
     assert truth["renamed"] == expected.renamed
 
 
+@pytest.mark.parametrize(
+    ("head", "line"),
+    [
+        ("", "{0}::{1}::{2}::{3}\n"),
+        ("", "{0} {1} {2}.0\n"),
+        ("Ratings of May\r\nnote;stars;product_id;user_id\r\n", '"é;{1}";{2} stars;p{1};u{0}\r\n'),
+    ],
+)
+def test_the_inputs_own_layout_is_kept_when_asked(tmp_path, head, line):
+    lines = [line.format(*row) for row in generate(3000).astype(int).itertuples(index=False)]
+    (tmp_path / "ratings.csv").write_bytes((head + "".join(lines)).encode())
+    run = inject("--out attacked.csv --same-layout --keep-ids --size 5")
+    assert run.exit_code == 0, run.output
+    text = (tmp_path / "attacked.csv").read_bytes().decode()
+    assert text.startswith(head)
+    assert set(text.removeprefix(head).splitlines(keepends=True)) > set(lines)
+    runs = sg.evaluation.evaluate("attacked.csv", detectors="rdma", labels="attacked.labels.csv").runs
+    assert runs["attackers"].item() == 5
+
+
 def test_noise_lists_its_cells(tmp_path):
     assert inject("--out noisy.csv --attack noise --size 25").exit_code == 0
     assert len(json.loads((tmp_path / "noisy.attack.json").read_text())["planted_in_genuine_accounts"]) == 25

@@ -35,7 +35,7 @@ def run(arguments, status=0):
 def test_clean_writes_the_report_of_its_run_and_says_what_is_new(attacks):
     run("detect monday.csv --out monday")
     said = run("clean tuesday.csv --out clean.csv --report tuesday --since monday")
-    assert "Since monday: 1 new campaign, 1 known campaign, 1 new target, 40 newly flagged accounts." in said
+    assert "Since monday: 1 new campaign, 1 known campaign, 1 new target, 40 newly flagged accounts" in said
     news = pd.read_csv("tuesday/new.csv").groupby("change")
     assert set(news.get_group("newly flagged")["user"]) == set(attacks[1].accounts)
     before, after = (

@@ -53,7 +53,7 @@ def test_a_rows_place_in_a_matrix_is_no_id(genuine):
     matrix = genuine.pivot(index="user", columns="item", values="rating").to_numpy()
     guard = sg.ShillingGuard(orientation="users-by-items").fit(matrix)
     assert (guard.predict(matrix[-100:]) == 1).all()
-    with pytest.raises(sg.InputError, match="fitted on one with"):
+    with pytest.raises(sg.InputError, match="is expecting"):
         guard.predict(matrix[:, 5:])
 
 

@@ -181,7 +181,7 @@ def test_overwhelming_evidence_needs_no_target(movielens):
     assert caught.mean() >= 0.95
     assert caught.sum() > len(attack.accounts) / 2
     assert result.campaigns.empty
-    assert result.accounts["reason"][0].startswith("closely resembles the other")
+    assert result.accounts["reason"][0].endswith("with no known target")
     assert "Attack found" in render_report(result)
 
 

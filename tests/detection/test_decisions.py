@@ -33,7 +33,7 @@ def test_a_cleared_account_keeps_its_ratings_and_a_confirmed_one_goes(attack):
 @pytest.mark.parametrize("name", ["average", "broker", "hijack"])
 def test_with_everyone_cleared_there_is_no_attack(movielens, name):
     ratings = inject(movielens, attack=name, seed=5).ratings
-    members = sg.detect(ratings).accounts.dropna(subset="campaign")["user"]
+    members = sg.detect(ratings).accounts.query("reason != 'no sign of a campaign'")["user"]
     assert len(members) >= 20
     result = sg.detect(ratings, decisions=dict.fromkeys(members, "genuine"))
     assert result.summary()["verdict"] == "no attack"

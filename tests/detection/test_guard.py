@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 from sklearn.base import clone, is_outlier_detector
 from sklearn.exceptions import NotFittedError
+from sklearn.utils.estimator_checks import parametrize_with_checks
 from typer.testing import CliRunner
 
 import shilling_guard as sg
@@ -51,6 +52,22 @@ def test_it_follows_scikit_learns_conventions(attack, result):
     assert (decision < 0).equals(labels == -1)
     assert decision.equals(guard.score_samples(attack.ratings) - guard.offset_)
     assert not hasattr(clone(guard), "result_")
+
+
+NOT_FOR_RATINGS = {
+    "check_outliers_train": "Its blobs hold no campaign, so nobody is flagged.",
+    "check_outliers_fit_predict": "Its blobs hold no campaign, so nobody is flagged.",
+    "check_dtype_object": "All bad input raises InputError, where it wants a TypeError.",
+    "check_estimators_empty_data_messages": "The error speaks of ratings, where it wants features.",
+}
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@parametrize_with_checks(
+    [sg.ShillingGuard(orientation="users-by-items")], expected_failed_checks=lambda _: NOT_FOR_RATINGS
+)
+def test_scikit_learns_contract(estimator, check):
+    check(estimator)
 
 
 def test_a_matrix_gets_one_label_a_row(attack):

@@ -98,8 +98,9 @@ def test_reasons_can_be_counted_again(request, table, name, kinds):
     ratings = inject(request.getfixturevalue(table), attack=name, seed=8).ratings
     result = sg.detect(ratings)
     clerk = Clerk(ratings, result)
-    for row in result.accounts.dropna(subset="campaign").head(60).itertuples():
-        clerk.check(row.user, row.campaign, row.reason)
+    for row in result.accounts.query("reason != 'no sign of a campaign'").head(60).itertuples():
+        named = re.search(r"for campaign (\d+)", row.reason)
+        clerk.check(row.user, int(named[1]) if named else row.campaign, row.reason)
     assert clerk.seen >= kinds
 
 

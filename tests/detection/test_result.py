@@ -24,6 +24,7 @@ def test_the_tables_have_their_columns(result, attack):
         "mean_without",
         "start",
         "end",
+        "key",
     ]
     assert list(result.anomalies) == ["user", "item", "rating", "expected", "score", "campaign"]
     assert sorted(result.accounts["user"]) == sorted(attack.ratings["user"].unique())
@@ -41,11 +42,7 @@ def test_a_campaign_states_the_true_means_and_a_reason_its_target(result, attack
     assert campaign.mean_without == pytest.approx(
         rated["rating"][~rated["user"].isin(flagged["user"])].mean()
     )
-    assert (
-        flagged["reason"]
-        .str.startswith(f"one of {len(flagged)} accounts that gave item {campaign.item} the top rating; ")
-        .all()
-    )
+    assert flagged["reason"].str.startswith(f"gave item {campaign.item} a rating of 5 on ").all()
 
 
 def test_anomalies_are_ratings_of_kept_accounts_and_expect_l(attack):

@@ -39,10 +39,29 @@ def test_flags_can_come_in_any_form(answer):
     assert run_of(answer)["f1"] == pytest.approx(0.4)
 
 
-def test_scores_alone_get_ranking_measures_only():
+def test_scores_alone_are_cut_at_the_true_size():
     run = run_of(SCORES.drop("c").replace(6, np.inf))
     assert run["auc"] == pytest.approx(5 / 9)
-    assert pd.isna(run["f1"])
+    assert run["flagged"] == run["attackers"]
+    assert run["precision"] == run["recall"] > 0
+
+
+def test_scores_that_are_named_user_are_scores():
+    assert run_of(SCORES.rename("user").rename_axis("user"))["auc"] == run_of(SCORES)["auc"]
+
+
+def test_one_detectors_error_ends_only_its_own_runs(tmp_path):
+    def fragile(ratings):
+        if len(ratings) > len(TABLE):
+            raise RuntimeError("too much")
+        return []
+
+    with pytest.warns(UserWarning, match="fragile failed.*RuntimeError: too much"):
+        result = evaluate(TABLE, detectors=[fragile, "rdma"], attacks="random", seeds=2, out=tmp_path)
+    attacked = result.summary.query("attack == 'random'").set_index("detector")
+    assert attacked["errors"].to_dict() == {"fragile": 2, "rdma": 0}
+    assert attacked["f1"].isna().tolist() == [True, False]
+    assert len((tmp_path / "journal.jsonl").read_text().splitlines()) == 4
 
 
 def test_flagging_nobody_is_f1_zero_with_no_precision():

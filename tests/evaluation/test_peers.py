@@ -3,12 +3,15 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.special import digamma, gammaln
 
 from shilling_guard.core.errors import InputError
 from shilling_guard.evaluation import evaluate, inject
+from shilling_guard.evaluation.peers.birdnest import expected_surprise, fit_mixture, nest
 from shilling_guard.evaluation.peers.features import degsim, rdma
 from shilling_guard.evaluation.peers.fraudar import fraudar
 from shilling_guard.evaluation.peers.profiles import hv_scores, pca_scores
+from shilling_guard.evaluation.peers.rev2 import normality, rev2_scores
 from shilling_guard.evaluation.peers.roster import PEERS
 from shilling_guard.evaluation.synthetic import generate
 from shilling_guard.tables.loading import load_table
@@ -23,6 +26,63 @@ Z = (FILLED - FILLED.mean(axis=1, keepdims=True)) / FILLED.std(axis=1, keepdims=
 def test_pca_matches_the_eigenvectors_of_the_accounts_covariance():
     leading = np.linalg.eigh(Z @ Z.T)[1][:, -5:]
     np.testing.assert_allclose(pca_scores(TABLE), -(leading**2).sum(axis=1), atol=1e-6)
+
+
+def test_pca_over_items_matches_a_dense_decomposition():
+    leading = np.linalg.svd(FILLED / FILLED.std(axis=0))[0][:, :2]
+    np.testing.assert_allclose(
+        pca_scores(TABLE, components=2, standardise="items"), -(leading**2).sum(axis=1), atol=1e-6
+    )
+
+
+def test_rev2_matches_its_equations():
+    rating, fairness, goodness = (DENSE - 3) / 2, np.ones(len(DENSE)), np.zeros(DENSE.shape[1])
+    reliability, given = DENSE * 0 + 1, FILLED > 0
+    accounts, items = (normality(nest(TABLE, of_items=each)) for each in (False, True))
+    for _ in range(100):
+        goodness = (np.nansum(reliability * rating, axis=0) + 2 * goodness.mean() + 2 * items - 1) / (
+            given.sum(axis=0) + 3
+        )
+        reliability = (fairness[:, None] + 1 - np.abs(rating - goodness) / 2) / 2
+        fairness = (np.nansum(reliability, axis=1) + 2 * fairness.mean() + accounts) / (given.sum(axis=1) + 3)
+    np.testing.assert_allclose(rev2_scores(TABLE, cold_start=2), -fairness, atol=1e-4)
+
+
+def test_birdnest_recovers_a_dirichlet_and_its_expected_surprise():
+    rng, prior = np.random.default_rng(0), np.array([1.0, 2, 5])
+    counts = rng.multinomial(30, rng.dirichlet(prior, 3000)) * 1.0
+    shares, (fitted,) = fit_mixture([counts], 1, rng)
+    np.testing.assert_allclose(fitted[0], prior, rtol=0.15)
+    posterior = counts + prior
+    exact = gammaln(prior).sum() - gammaln(8) - (digamma(posterior) - digamma(38)) @ (prior - 1)
+    assert np.abs(expected_surprise(counts, prior, shares, prior[None], rng) - exact).mean() < 0.1
+
+
+def test_birdnest_sees_a_pace_that_no_real_account_has():
+    attack = inject(generate(30_000), attack="popularity", timing="slow", size=10)
+    runs = evaluate(
+        attack.ratings,
+        detectors=["birdnest/clusters=1/signs=times", "birdnest/clusters=1/signs=values"],
+        labels=attack.accounts,
+    ).runs
+    assert runs["auc"][0] > 0.9 > runs["auc"][1]
+
+
+def test_a_peers_best_setting_is_no_worse_than_any():
+    names = [f"pca-varselect{options}" for options in ("/best", "", "/components=1", "/standardise=items")]
+    runs = evaluate(generate(10_000), detectors=names, attacks="segment", seeds=1).runs.query(
+        "attack != 'none'"
+    )
+    best, *others = runs["f1"] + runs["average_precision"]
+    assert best >= max(others) > min(others)
+
+
+@pytest.mark.parametrize(
+    "name", ["rdma/window=3", "unrap/window=0", "unrap/window", "rev2/rank=x", "rev2/best=1"]
+)
+def test_a_bad_option_is_refused_before_any_run(name):
+    with pytest.raises(InputError, match="detectors"):
+        evaluate(generate(1500), detectors=name, progress=pytest.fail)
 
 
 def test_hv_matches_its_formula():

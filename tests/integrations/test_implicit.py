@@ -2,6 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from implicit.als import AlternatingLeastSquares
+from implicit.bpr import BayesianPersonalizedRanking
+from implicit.nearest_neighbours import ItemItemRecommender
 
 import shilling_guard as sg
 from shilling_guard.integrations.implicit import to_implicit
@@ -47,7 +49,20 @@ def test_liked_from_keeps_only_the_likes(result, cleaned_cells):
 def test_repeats_are_not_added_and_gaps_and_zeros_are_not_stored():
     frame = pd.DataFrame({"who": [7, 7, 8, 9, 9], "what": list("aabab"), "how": [2, 5, np.nan, 0, -3]})
     handed = to_implicit(frame, columns={"user": "who", "item": "what", "rating": "how"})
+    assert cells(handed) == {(7, "a"): 5}
+    handed = to_implicit(frame, dislikes=True, columns={"user": "who", "item": "what", "rating": "how"})
     assert cells(handed) == {(7, "a"): 5, (9, "b"): -3}
+
+
+@pytest.mark.filterwarnings("ignore:.*BLAS")
+@pytest.mark.parametrize("kind", [AlternatingLeastSquares, BayesianPersonalizedRanking, ItemItemRecommender])
+def test_each_model_takes_the_matrix_and_recommends_nothing_that_was_rated(result, cleaned_cells, kind):
+    handed, model = to_implicit(result, liked_from=4), kind(num_threads=1)
+    model.fit(handed.matrix, show_progress=False)
+    for row, user in enumerate(handed.users):
+        best, _ = model.recommend(row, handed.matrix[row], filter_items=handed.rated[row].indices)
+        assert len(best) or not handed.matrix[row].nnz
+        assert not any((user, item) in cleaned_cells for item in handed.items[best])
 
 
 def test_a_table_without_values_is_all_likes():

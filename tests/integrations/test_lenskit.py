@@ -29,6 +29,17 @@ def test_a_pipeline_trains_on_it_and_stops_promoting_the_target(ratings, result,
     assert target_score(result) < target_score(ratings) - 0.3
 
 
+@pytest.mark.parametrize("zone", [None, "Asia/Tokyo"])
+def test_dates_stay_dates(ratings, zone):
+    from lenskit.basic.popularity import TimeBoundedPopScore
+
+    dates = pd.to_datetime(ratings["timestamp"], unit="s", utc=True).dt.tz_convert(zone)
+    scorer = TimeBoundedPopScore(cutoff=dates.median().to_pydatetime(warn=False), score="count")
+    scorer.train(to_lenskit(ratings.assign(timestamp=dates)))
+    counts = ratings["item"][dates > dates.median()].value_counts()
+    assert scorer(lenskit.data.ItemList(list(counts.index))).scores().tolist() == counts.tolist()
+
+
 @pytest.mark.parametrize("users", [[5, 7], ["05", "5"], pd.Categorical(["a", "b"])])
 def test_ids_map_back(users):
     data = to_lenskit(pd.DataFrame({"user": users, "item": [1, 2]}))

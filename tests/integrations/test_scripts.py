@@ -26,7 +26,9 @@ def test_clean_before_training(run):
 
 
 def test_flag_accounts(run, fakes, tmp_path):
-    listed = {f"u{user}" for user in re.findall(r"Account '(\d+)': one of", run("examples/flag_accounts.py"))}
+    listed = {
+        f"u{user}" for user in re.findall(r"Account '(\d+)': gave item", run("examples/flag_accounts.py"))
+    }
     assert listed <= fakes
     assert len(listed) >= 18
     assert "<h1>Attack found</h1>" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")

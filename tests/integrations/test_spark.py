@@ -152,7 +152,8 @@ def test_als_learns_from_cleaned_ratings_and_scores_untouched_ones(fitted, local
     kept = {int(user[1:]) for user in local.clean()["user"]}
     assert {row.id for row in fitted.stages[1].userFactors.collect()} == kept
     test = training.filter("iid % 2 = 0")
-    scored = fitted.transform(test).toArrow().to_pandas()
+    with pytest.warns(UserWarning, match="is not that table"):
+        scored = fitted.transform(test).toArrow().to_pandas()
     expected = untidy[untidy["item"].astype(int) % 2 == 0].astype({"rating": float})
     assert_same(scored[untidy.columns], expected, "a.note")
     assert (scored["prediction"].isna() == ~scored["uid"].isin(kept)).all()
@@ -160,7 +161,23 @@ def test_als_learns_from_cleaned_ratings_and_scores_untouched_ones(fitted, local
     assert fitted.stages[0].transform(pairs) is pairs
 
 
-def test_pipelines_survive_saving(pipeline, fitted, training, tmp_path):
+def test_the_training_rows_are_known_in_any_order_and_beside_other_columns(fitted, training, local):
+    indexed = StringIndexer(inputCol="user", outputCol="code").fit(training).transform(training)
+    again = indexed.repartition(2).select("code", "timestamp", "rating", "item", "user")
+    cleaned = fitted.stages[0].transform(again)
+    assert cleaned.columns == again.columns
+    keys = [*PAIR, "timestamp", "rating"]
+    assert_same(cleaned.select(keys), local.clean()[keys].astype({"rating": float}), keys)
+
+
+def test_decisions_bind_on_spark_too(session, ratings, fakes):
+    given = pd.DataFrame({"user": [min(fakes), "u1"], "decision": ["genuine", "fake"]})
+    frame = to_spark(session, ratings)
+    model = spark.Guard(decisions=to_spark(session, given), noise=0.02).fit(frame)
+    assert_same(model.transform(frame), sg.detect(ratings, decisions=given, noise=0.02).clean())
+
+
+def test_pipelines_survive_saving(pipeline, fitted, training, local, tmp_path):
     Pipeline(stages=[spark.Guard(mode="drop", scale=(1, 5), timestampCol="")]).save(str(tmp_path / "plan"))
     (guard,) = Pipeline.load(str(tmp_path / "plan")).getStages()
     given = {param.name: value for param, value in guard.extractParamMap().items()}
@@ -174,6 +191,7 @@ def test_pipelines_survive_saving(pipeline, fitted, training, tmp_path):
     assert_same(again.transform(test), fitted.transform(test), "a.note")
     with pytest.raises(sg.InputError, match="loaded model"):
         _ = again.stages[0].result
+    assert again.stages[0].transform(training).count() == len(local.clean())
 
 
 def test_pipelines_saved_by_the_first_release_still_load(training, tmp_path):
@@ -189,7 +207,14 @@ def test_pipelines_saved_by_the_first_release_still_load(training, tmp_path):
             "scale": [1, 5],
             "seed": 3,
         }
-    assert model.transform(training).columns == training.columns
+    with pytest.warns(UserWarning, match="without a fingerprint"):
+        assert model.transform(training).columns == training.columns
+
+
+def test_a_pipeline_saved_with_a_fingerprint_still_cleans(session, ratings, tmp_path):
+    saved = shutil.copytree(Path(__file__).parents[1] / "released" / "spark-2", tmp_path / "saved")
+    cleaned = PipelineModel.load(str(saved)).transform(to_spark(session, ratings.sort_values(PAIR)[:200]))
+    assert set(in_order(cleaned)["user"]) == set(ratings.sort_values(PAIR)["user"][:200]) - {"u1"}
 
 
 def test_a_broker_and_an_event_are_found_and_cleaned_as_by_the_local_engine(session, ratings, fakes):

@@ -98,3 +98,12 @@ def test_missing_pyspark_names_the_extra():
     code = "import sys; sys.modules['pyspark'] = None; import shilling_guard.integrations.spark"
     run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert 'pip install ".[spark]"' in run.stderr
+
+
+def test_spark_connect_is_refused_for_a_path(monkeypatch, tmp_path):
+    connected = type("SparkSession", (), {"__module__": "pyspark.sql.connect.session"})()
+    monkeypatch.setenv("SPARK_REMOTE", "local")
+    for running in (connected, None):
+        monkeypatch.setattr("shilling_guard.integrations.spark.session.running_session", lambda s=running: s)
+        with pytest.raises(sg.InputError, match="Spark Connect"):
+            spark.detect(tmp_path)

@@ -107,6 +107,55 @@ def test_with_nothing_to_clean_the_model_is_the_unguarded_one(ratings, name):
     assert estimates(guarded, asked) == estimates(algo_class(**keywords).fit(trainset), asked)
 
 
+def test_a_stray_value_does_not_stretch_the_scale(ratings, fakes):
+    user = ratings["user"][~ratings["user"].isin(fakes)].index[0]
+    trainset = dataset(
+        ratings.assign(rating=ratings["rating"].mask(ratings.index == user, 50))
+    ).build_full_trainset()
+    with pytest.warns(UserWarning, match="far outside its rating_scale of 1 to 5"):
+        result = Guarded(BaselineOnly, algo_params=QUIET).fit(trainset).result_
+    assert result.campaigns["direction"].tolist() == ["push"]
+
+
+def test_a_scale_that_was_left_at_its_default_costs_no_rating(ratings):
+    trainset = dataset(ratings.assign(rating=2 * ratings["rating"])).build_full_trainset()
+    assert sg.detect(trainset).summary()["ratings"] == len(ratings)
+
+
+def test_the_inner_algorithms_options_hold(trainset):
+    options = QUIET | {"sim_options": {"user_based": False}, "bsl_options": {"reg_i": 500}}
+    guarded = Guarded(KNNBasic, algo_params=options).fit(trainset)
+    plain = KNNBasic(**options).fit(guarded.trainset)
+    assert guarded.sim_options["user_based"] is False
+    np.testing.assert_array_equal(guarded.compute_similarities(), plain.sim)
+    np.testing.assert_array_equal(guarded.compute_baselines()[1], plain.compute_baselines()[1])
+
+
+def test_a_dropped_rating_is_not_in_the_anti_testset(trainset):
+    guarded = Guarded(BaselineOnly, algo_params=QUIET, mode="drop", noise=0.02).fit(trainset)
+    assert len(guarded.result_.anomalies) > 50
+    assert not {row[:2] for row in guarded.trainset.build_anti_testset()} & set(cells(trainset))
+
+
+def test_times_are_looked_up_for_the_trainsets_pairs(ratings, fakes):
+    frame = sg.evaluation.inject(ratings[~ratings["user"].isin(fakes)], attack="broker", seed=2).ratings
+    part = frame.sample(frac=0.9, random_state=0)
+    found = LowRank(times=frame).fit(dataset(part).build_full_trainset()).result_.campaigns
+    expected = sg.detect(part).campaigns
+    assert len(found) > 15
+    assert found.set_index("item")["start"].to_dict() == expected.set_index("item")["start"].to_dict()
+    with pytest.raises(sg.InputError, match="no timestamps"):
+        Guarded(times=dataset(frame))
+    with pytest.raises(sg.InputError, match="a time for 0%"):
+        Guarded(times=frame.assign(user="x" + frame["user"])).fit(dataset(part).build_full_trainset())
+
+
+def test_decisions_bind_the_trainset(trainset, fakes):
+    guarded = Guarded(BaselineOnly, algo_params=QUIET, decisions={min(fakes): "genuine", "u1": "fake"})
+    users = {user for user, _ in cells(guarded.fit(trainset).trainset)}
+    assert users & {*fakes, "u1"} == {min(fakes)}
+
+
 def test_keep_and_drop_overrule_the_flags(ratings, trainset, fakes):
     cleared, banned = min(fakes), min(set(ratings["user"]) - fakes)
     guarded = Guarded(BaselineOnly(**QUIET), keep=[cleared], drop=iter([banned])).fit(trainset).fit(trainset)

@@ -1,6 +1,7 @@
 """From an attack's options to the cells that it plants."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from shilling_guard.evaluation.attacks.live import LIVE_ATTACKS, Deal
 from shilling_guard.evaluation.attacks.optimised import optimised
 from shilling_guard.evaluation.attacks.plan import Plan, pick_donors, pick_hijacked, pick_targets
 from shilling_guard.evaluation.attacks.site import Site
-from shilling_guard.evaluation.attacks.timing import on_the_tables_grid, plant_times
+from shilling_guard.evaluation.attacks.timing import on_the_tables_grid, plan_times, plant_times
 from shilling_guard.evaluation.attacks.victim import Cells, Victim
 
 MODELS: dict[str, Callable[[Plan], Cells]] = {
@@ -78,14 +79,17 @@ def plant_campaigns(victim: Victim, orders: Orders, rng: Generator) -> list[Camp
             donors = users = pick_hijacked(victim, count, items[own], hijacked, rng)
             hijacked = np.concatenate([hijacked, users])
         else:
-            donors, users = pick_donors(victim, count, rng), next_user + np.arange(count)
+            seen = items[own & (model in _FOLLOW_DONOR)]
+            donors, users = pick_donors(victim, count, seen, rng), next_user + np.arange(count)
             next_user += count
         aims = _aims(count, int(own.sum()), split_targets)
         plan = Plan(victim, donors, filler, items[own], pushed[own], aims, rng)
-        cells = MODELS[model](plan)
-        time = None
-        if victim.time is not None:
-            time = plant_times(plan, cells, timing=timing, follows_donor=model in _FOLLOW_DONOR)
+        if victim.time is None:
+            cells, time = MODELS[model](plan), None
+        else:
+            schedule = plan_times(plan, timing, follows_donor=model in _FOLLOW_DONOR, own=model == "hijack")
+            cells = MODELS[model](replace(plan, arrivals=schedule.arrivals))
+            time = plant_times(plan, cells, schedule)
         value = victim.snapped(cells.value)
         campaigns.append(
             Campaign(model, items[own], pushed[own], users[cells.account], cells.item, value, time)

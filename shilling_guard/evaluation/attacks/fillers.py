@@ -9,24 +9,32 @@ from shilling_guard.evaluation.attacks.victim import Victim, pair_keys
 _REDRAWS = 6
 
 
-def draw_items(weights: Floats, sizes: Ints, rng: Generator) -> tuple[Ints, Ints]:
-    """`(account, item)`: that many distinct items for each account, drawn in turn by `weights`."""
+def draw_items(weights: Floats, sizes: Ints, rng: Generator, known: Ints | None = None) -> tuple[Ints, Ints]:
+    """`(account, item)`: that many distinct items for each account, drawn in turn by `weights`.
+
+    An account draws from the first `known` items, as far as those suffice.
+    """
     pool = np.flatnonzero(weights)
     if not len(pool):
         return pool, pool
     chance = weights[pool] / weights[pool].sum()
     sizes = np.clip(sizes, 0, len(pool))
+    reach = (
+        np.full(len(sizes), len(pool)) if known is None else np.maximum(np.searchsorted(pool, known), sizes)
+    )
+    rising = np.cumsum(chance)
     accounts, keys, missing = np.arange(len(sizes)), np.empty(0, np.int64), sizes
     # Redrawing repeats is quick for short profiles, however large the catalogue.
     for _ in range(_REDRAWS):
         owner = np.repeat(accounts, missing)
-        keys = np.sort(np.concatenate([keys, pair_keys(owner, rng.choice(len(pool), len(owner), p=chance))]))
+        drawn = np.searchsorted(rising, rng.random(len(owner)) * rising[reach[owner] - 1])
+        keys = np.sort(np.concatenate([keys, pair_keys(owner, drawn)]))
         keys = keys[np.diff(keys, prepend=-1) > 0]
         missing = sizes - np.bincount(keys >> 32, minlength=len(sizes))
     # A long profile keeps hitting what it has, so it is finished by a race among the items it lacks.
     parts, bounds = [keys], np.searchsorted(keys >> 32, np.arange(len(sizes) + 1))
     for account in np.flatnonzero(missing):
-        arrival = rng.exponential(size=len(pool)) / chance
+        arrival = rng.exponential(size=reach[account]) / chance[: reach[account]]
         arrival[keys[bounds[account] : bounds[account + 1]] & 0xFFFFFFFF] = np.inf
         parts.append((account << 32) | np.argpartition(arrival, missing[account] - 1)[: missing[account]])
     keys = np.concatenate(parts)

@@ -96,7 +96,7 @@ def _bought(site: Site, deal: Deal, pool: Ints, days: float, share: float = 1) -
     parts = []
     for target, value in zip(deal.targets, deal.values, strict=True):
         count = len(pool) if share == 1 else max(round(site.about(share * len(pool))), 1)
-        times = site.rng.uniform(*site.period(days, after=site.debut[target]), count)
+        times = site.rng.uniform(*site.period(days, after=site.victim.debut[target]), count)
         parts.append(
             Rows(site.rng.permutation(pool)[:count], np.full(count, target), np.full(count, value), times)
         )

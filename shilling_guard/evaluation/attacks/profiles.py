@@ -3,7 +3,7 @@
 import numpy as np
 
 from shilling_guard.core.arrays import Floats, Ints
-from shilling_guard.evaluation.attacks.fillers import around_item_means, around_table_mean, draw_items, top
+from shilling_guard.evaluation.attacks.fillers import around_item_means, around_table_mean, top
 from shilling_guard.evaluation.attacks.plan import Plan
 from shilling_guard.evaluation.attacks.victim import Cells, joined, places_within
 
@@ -57,7 +57,7 @@ def popular_average(plan: Plan) -> Cells:
     victim = plan.victim
     weights = np.zeros(victim.n_items)
     weights[top(victim.popularity, max(1, round(_POPULAR_SHARE * victim.n_items)), without=plan.targets)] = 1
-    return _with_item_means(plan, *draw_items(weights, plan.filler_sizes, plan.rng))
+    return _with_item_means(plan, *plan.draw(weights, plan.filler_sizes))
 
 
 def popularity(plan: Plan) -> Cells:
@@ -109,11 +109,11 @@ def _uniform_fillers(plan: Plan, selected: Cells | None = None) -> tuple[Ints, I
         weights[selected.item] = 0
         if plan.filler is None:  # The whole profile keeps the size of a genuine one.
             sizes = sizes - np.bincount(selected.account, minlength=plan.n_accounts)
-    return draw_items(weights, sizes, plan.rng)
+    return plan.draw(weights, sizes)
 
 
 def _popular_fillers(plan: Plan) -> tuple[Ints, Ints]:
-    return draw_items(plan.without_targets(plan.victim.popularity), plan.filler_sizes, plan.rng)
+    return plan.draw(plan.without_targets(plan.victim.popularity), plan.filler_sizes)
 
 
 def _with_item_means(plan: Plan, account: Ints, item: Ints) -> Cells:

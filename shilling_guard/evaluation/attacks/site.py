@@ -1,7 +1,6 @@
 """A live site's log as an attack or a harmless event sees it: its calendar, its items and its regulars."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from numpy.random import Generator
@@ -24,21 +23,9 @@ class Site:
     def about(self, typical: float) -> float:
         return typical * self.rng.uniform(1 - _VARIES, 1 + _VARIES)
 
-    @cached_property
+    @property
     def time(self) -> Floats:
-        time = self.victim.time
-        return (
-            np.zeros(len(self.victim.item))
-            if time is None
-            else np.nan_to_num(time, nan=float(np.nanmin(time)))
-        )
-
-    @cached_property
-    def debut(self) -> Floats:
-        """When each item was first rated."""
-        debut = np.full(self.victim.n_items, np.inf)
-        np.minimum.at(debut, self.victim.item, self.time)
-        return debut
+        return self.victim.dated
 
     def period(self, days: float, *, after: float = -np.inf) -> tuple[float, float]:
         """The start and end of about this many days inside the log, as far as possible after a moment.
@@ -81,4 +68,4 @@ class Site:
 
     def best_sellers(self, count: int, *, by: float = np.inf) -> Ints:
         """The most rated items, by preference those that existed by this moment."""
-        return np.lexsort((-self.victim.popularity, self.debut > by))[:count]
+        return np.lexsort((-self.victim.popularity, self.victim.debut > by))[:count]

@@ -1,37 +1,63 @@
-"""When planted ratings are given."""
+"""When planted ratings are given. An account's time is settled first, and it rates what existed by then."""
+
+from typing import NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 
 from shilling_guard.core.arrays import Floats, Ints
 from shilling_guard.evaluation.attacks.plan import Plan
 from shilling_guard.evaluation.attacks.site import DAY
-from shilling_guard.evaluation.attacks.victim import Cells, places_within
+from shilling_guard.evaluation.attacks.victim import Cells, Victim, places_within
 
 TIMINGS = ("blend", "burst", "slow")
 _LIKE_SIZED = 10  # An account borrows its rhythm from one of this many nearest in size, on either side.
+_MOST_DELAY, _DRIFT = 3, 0.2  # of a visit: in days, and as a share of the time between two visits
+_JITTER = 0.25  # of a gap within a visit, on a log scale
 
 
-def plant_times(plan: Plan, cells: Cells, *, timing: str, follows_donor: bool) -> Floats:
+class Schedule(NamedTuple):
+    timing: str
+    arrivals: Floats  # Each account picks its fillers from the items that had been rated by then.
+    models: Ints  # the genuine accounts that lend their rhythm
+    own: bool = False  # whether they are the attacking accounts themselves
+
+
+def plan_times(plan: Plan, timing: str, *, follows_donor: bool, own: bool) -> Schedule:
+    victim, (first, last) = plan.victim, plan.victim.period
+    opening = float(victim.debut[plan.targets].max(initial=first))
+    if timing == "blend":
+        models = plan.donors if follows_donor else _like_sized(plan, opening)
+        return Schedule(timing, victim.lives[0][models], models, own)
+    latest = last - _burst_length(victim)
+    start = plan.rng.uniform(min(opening, latest), latest) if timing == "burst" else last
+    return Schedule(timing, np.full(plan.n_accounts, start), plan.donors)
+
+
+def plant_times(plan: Plan, cells: Cells, schedule: Schedule) -> Floats:
     """Seconds for each cell, inside the table's own period and on its own grid of days or seconds."""
-    time, rng = plan.victim.time, plan.rng
-    assert time is not None
-    first, last = float(np.nanmin(time)), float(np.nanmax(time))
-    on_target = np.isin(plan.victim.item, plan.targets)
-    debuts = np.full(plan.victim.n_items, np.nan)
-    np.fmin.at(debuts, plan.victim.item[on_target], time[on_target])
-    opening = np.fmax.reduce(debuts, initial=first)  # By now every target exists.
-    times: Floats
-    if timing == "burst":
-        length = min(DAY, (last - first) / 100)
-        start = rng.uniform(min(opening, last - length), last - length)
-        times = start + length * rng.random(len(cells.item))
-    elif timing == "slow":
-        times = rng.uniform(min(opening, (first + last) / 2), last, len(cells.item))
+    victim, rng, (first, last) = plan.victim, plan.rng, plan.victim.period
+    assert victim.time is not None
+    debut = victim.debut[cells.item]
+    if schedule.timing == "burst":
+        times = schedule.arrivals[cells.account] + _burst_length(victim) * rng.random(len(debut))
+    elif schedule.timing == "slow":
+        opening = min(victim.debut[plan.targets].max(initial=first), (first + last) / 2)
+        times = rng.uniform(np.maximum(debut, opening), last)
     else:
         sizes = np.bincount(cells.account, minlength=plan.n_accounts)
-        models = plan.donors if follows_donor else _like_sized(plan, sizes, opening)
-        times = _borrowed(plan, cells, models, sizes, first, last)
-    return on_the_tables_grid(time, times)
+        # The newest items take the latest moments. One that is older than the account can come at any.
+        wait = np.fmax(debut - schedule.arrivals[cells.account], 0)
+        times = np.empty(len(debut))
+        times[np.lexsort((rng.random(len(debut)), wait, cells.account))] = _borrowed(
+            victim, schedule, sizes, rng
+        )
+    # An item that is still too new is rated at the account's last visit, or on one more.
+    ends, needed = np.full((2, plan.n_accounts), first)
+    np.fmax.at(ends, cells.account, times)
+    np.fmax.at(needed, cells.account, debut)
+    again = np.where(ends >= needed, ends, rng.uniform(needed, last))
+    return on_the_tables_grid(victim.time, np.where(times < debut, again[cells.account], times))
 
 
 def on_the_tables_grid(real: Floats, times: Floats) -> Floats:
@@ -42,11 +68,14 @@ def on_the_tables_grid(real: Floats, times: Floats) -> Floats:
     return np.clip(first + np.round((times - first) / tick) * tick, first, last)
 
 
-def _like_sized(plan: Plan, sizes: Ints, opening: float) -> Ints:
-    """Genuine accounts of about these sizes, by preference ones still active once the targets existed."""
-    victim = plan.victim
-    assert victim.time is not None
-    pool = np.flatnonzero(np.fmax.reduceat(victim.time, victim.starts[:-1]) >= opening)
+def _burst_length(victim: Victim) -> float:
+    return min(DAY, np.ptp(victim.period) / 100)
+
+
+def _like_sized(plan: Plan, opening: float) -> Ints:
+    """Genuine accounts of about the planned sizes, by preference ones that saw the targets appear."""
+    victim, sizes = plan.victim, plan.filler_sizes + plan.aims.sum(axis=1)
+    pool = np.flatnonzero(victim.lives[1] >= opening)
     if len(pool) < 2 * plan.n_accounts:  # So few would bunch the campaign in time.
         pool = np.arange(victim.n_users)
     pool = pool[np.lexsort((plan.rng.random(len(pool)), victim.sizes[pool]))]
@@ -55,27 +84,33 @@ def _like_sized(plan: Plan, sizes: Ints, opening: float) -> Ints:
     return pool[plan.rng.integers(np.maximum(low, 0), np.minimum(high, len(pool)))]
 
 
-def _borrowed(plan: Plan, cells: Cells, models: Ints, sizes: Ints, first: float, last: float) -> Floats:
-    """The models' own moments, moved by up to three days; the newest items take the latest of them."""
-    victim, rng = plan.victim, plan.rng
+def _borrowed(victim: Victim, schedule: Schedule, sizes: Ints, rng: Generator) -> Floats:
+    """Rising moments for each account: its model's visits, each a little later, with gaps drawn anew."""
     assert victim.time is not None
+    models, day = schedule.models, min(DAY, np.ptp(victim.period) / 50) or 1.0
     lent, owner = victim.cells_of(models)
-    moments = victim.time[lent][np.lexsort((victim.time[lent], owner))]
-    lengths = victim.sizes[models]
+    moments, lengths = victim.time[lent][np.lexsort((victim.time[lent], owner))], victim.sizes[models]
     account, place = places_within(sizes)
-    position = (place + rng.random(plan.n_accounts)[account]) / sizes[account] * lengths[account]
+    position = (place + rng.random(len(sizes))[account]) / sizes[account] * lengths[account]
     times = moments[(np.cumsum(lengths) - lengths)[account] + position.astype(np.int64)]
 
-    reach = min(3 * DAY, (last - first) / 50)
-    starts = np.cumsum(lengths) - lengths
-    earliest = np.fmax(first - np.fmin.reduceat(moments, starts), -reach)
-    latest = np.fmin(last - np.fmax.reduceat(moments, starts), reach)
-    times = times + rng.uniform(earliest, latest)[account]
+    opens = (place == 0) | ~(np.diff(times, prepend=0) < day / 24)
+    visit, starts, visitor = np.cumsum(opens) - 1, times[opens], account[opens]
+    # A visit moves by whole days, and so keeps its time of day to within an hour or so.
+    since = np.nan_to_num(np.diff(starts, prepend=0)) * (place[opens] > 0)
+    room = np.nan_to_num(victim.period[1] - starts) // day
+    delay = rng.uniform(0, _MOST_DELAY + 1, len(sizes))[visitor] + _DRIFT * since / day * rng.random(
+        len(since)
+    )
+    if schedule.own:  # A hijacked account rates during its own visits.
+        starts = starts + rng.uniform(0, day / 1000, len(starts))
+    else:
+        starts = starts + day * (delay // 1 % (room + 1) + rng.uniform(-1, 1, len(starts)) / 24)
 
-    # An item that already existed when the account began can come at any point in its history.
-    debut = np.full(victim.n_items, np.nan)
-    np.fmin.at(debut, victim.item, victim.time)
-    wait = np.fmax(debut[cells.item] - moments[starts][cells.account], 0)
-    placed = np.empty(len(times))
-    placed[np.lexsort((rng.random(len(times)), wait, cells.account))] = times
-    return placed
+    short = (np.diff(owner) == 0) & (np.diff(moments) < day / 24)
+    counts = np.bincount(owner[1:][short], minlength=len(sizes))
+    drawn = (np.cumsum(counts) - counts)[account] + rng.integers(np.maximum(counts, 1)[account])
+    gaps = np.r_[np.diff(moments)[short], 0][drawn] * rng.lognormal(0, _JITTER, len(drawn))
+    elapsed = np.cumsum(gaps * (~opens & (counts[account] > 0)))
+    times = starts[visit] + elapsed - elapsed[opens][visit]
+    return times[np.lexsort((times, account))]

@@ -90,6 +90,27 @@ class Victim:
         return len(self.popularity)
 
     @cached_property
+    def period(self) -> tuple[float, float]:
+        return (0, 0) if self.time is None else (float(np.nanmin(self.time)), float(np.nanmax(self.time)))
+
+    @cached_property
+    def dated(self) -> Floats:
+        """The times, with the period's start for an unknown one."""
+        return np.zeros(len(self.item)) if self.time is None else np.nan_to_num(self.time, nan=self.period[0])
+
+    @cached_property
+    def debut(self) -> Floats:
+        """When each item was first rated."""
+        return np.minimum.reduceat(self.dated[self.by_item[1]], self.by_item[0][:-1])
+
+    @cached_property
+    def lives(self) -> tuple[Floats, Floats]:
+        """Each account's first and last time."""
+        return np.minimum.reduceat(self.dated, self.starts[:-1]), np.maximum.reduceat(
+            self.dated, self.starts[:-1]
+        )
+
+    @cached_property
     def levels(self) -> Floats:
         """The values in use, rising."""
         return np.unique(self.value)

@@ -10,10 +10,11 @@ from shilling_guard.core.observed import Observed
 from shilling_guard.evaluation.verdict import Verdict
 
 
-def fraudar(observed: Observed) -> Verdict:
+def fraudar(observed: Observed, *, weights_by: str = "log") -> Verdict:
     """Flags the accounts in the block. An account scores by how long it outlasts the peeling."""
     item_starts, cells = observed.by_item
-    weight = 1 / np.log(observed.popularity + 5)
+    raters = observed.popularity + 5.0
+    weight = 1 / {"log": np.log(raters), "root": np.sqrt(raters), "none": raters**0}[weights_by]
     # One graph: users first, then items.
     starts = np.concatenate([observed.starts, observed.starts[-1] + item_starts[1:]])
     neighbours = np.concatenate([observed.item + observed.n_users, observed.user[cells]]).astype(np.int64)

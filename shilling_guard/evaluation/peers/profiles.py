@@ -12,9 +12,6 @@ from shilling_guard.evaluation.peers.features import as_sparse, user_means
 from shilling_guard.evaluation.verdict import Verdict
 from shilling_guard.tables.table import RatingTable
 
-_COMPONENTS = 5
-_WINDOW = 10
-
 
 def z_scores(table: RatingTable) -> LinearOperator:
     """The zero-filled users x items matrix with standardised rows, never made dense."""
@@ -28,10 +25,19 @@ def z_scores(table: RatingTable) -> LinearOperator:
     )
 
 
-def pca_scores(table: RatingTable) -> Floats:
-    """With accounts as the variables, attackers have the smallest loadings on the leading components."""
-    matrix = z_scores(table)
-    rank, rng = min(_COMPONENTS, min(matrix.shape) - 1), np.random.default_rng(0)
+def pca_scores(table: RatingTable, *, components: int = 5, standardise: str = "accounts") -> Floats:
+    """Attackers have the smallest loadings on the leading components.
+
+    Mehta and Nejdl standardise each account. SDLib, whose figures are often quoted, scales each item.
+    """
+    observed, matrix = table.observed, z_scores(table)
+    if standardise == "items":
+        mean, square = (
+            np.bincount(observed.item, table.ratings**power) / observed.n_users for power in (1, 2)
+        )
+        spread = np.sqrt(np.where(square - mean**2 > 1e-12, square - mean**2, np.inf))
+        matrix = aslinearoperator(as_sparse(table, table.ratings / spread[observed.item]))
+    rank, rng = min(components, min(matrix.shape) - 1), np.random.default_rng(0)
     if rank < 1 or np.abs(matrix @ rng.random(matrix.shape[1])).max() < 1e-9:
         return np.zeros(matrix.shape[0])
     loadings = svds(matrix, rank, v0=rng.random(min(matrix.shape)), tol=1e-8)[0]
@@ -47,15 +53,15 @@ def hv_scores(table: RatingTable) -> Floats:
     return 1 + (column_means @ column_means - 2 * (matrix @ column_means)) / n_items
 
 
-def unrap(table: RatingTable) -> Verdict:
-    """Rank by Hv, read the target off the first ten, and go down the list for as long as it is favoured."""
+def unrap(table: RatingTable, *, window: int = 10) -> Verdict:
+    """Rank by Hv, read the target off the first few, and go down the list for as long as it is favoured."""
     observed, scores = table.observed, hv_scores(table)
     ranking = np.argsort(-scores, kind="stable")
     deviations = as_sparse(table, table.ratings - user_means(table, table.ratings)[observed.user])
-    totals = deviations[ranking[:_WINDOW]].sum(axis=0)
+    totals = deviations[ranking[:window]].sum(axis=0)
     target = int(np.argmax(np.abs(totals)))
     support = (np.sign(totals[target]) * deviations[:, [target]].toarray()[:, 0])[ranking]
-    windows = np.convolve(support, np.ones(_WINDOW))[_WINDOW - 1 :]
+    windows = np.convolve(support, np.ones(window))[window - 1 :]
     stop = int(np.argmax(np.append(windows, 0) <= 0))
     flagged = np.zeros(observed.n_users, bool)
     flagged[ranking[:stop]] = support[:stop] > 0

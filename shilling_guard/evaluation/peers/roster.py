@@ -1,43 +1,34 @@
-"""Each peer by name, with the help that it is given."""
+"""Each peer by name, with its options."""
 
 from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from shilling_guard.core.arrays import Floats
 from shilling_guard.core.decomposition import decompose
 from shilling_guard.core.errors import InputError
+from shilling_guard.evaluation.peers.birdnest import nest
 from shilling_guard.evaluation.peers.features import item_means, profile_features, rdma
 from shilling_guard.evaluation.peers.fraudar import fraudar
 from shilling_guard.evaluation.peers.profiles import pca_scores, unrap
+from shilling_guard.evaluation.peers.rev2 import rev2_scores
 from shilling_guard.evaluation.verdict import Verdict
 from shilling_guard.tables.table import RatingTable
 
 _FOLDS = 5
 _LARGEST_FILLED = 30_000_000  # cells
 
-# The truth has one entry an account: 1 for an attacker, 0 for a genuine one, NaN where it is not known.
-Peer = Callable[[RatingTable, Floats], Verdict]
 
-
-def told_the_size(scores: Floats, truth: Floats) -> Verdict:
-    """Flag as many of the labelled accounts as there are attackers. With none there is nothing to decide."""
-    count = int(np.nansum(truth))
-    if count == 0:
-        return Verdict(scores)
-    labelled, flagged = np.flatnonzero(~np.isnan(truth)), np.zeros(len(scores), bool)
-    flagged[labelled[np.argsort(-scores[labelled], kind="stable")[:count]]] = True
-    return Verdict(scores, flagged)
-
-
-def isolation_forest(table: RatingTable, truth: Floats) -> Verdict:
+def isolation_forest(table: RatingTable, *, samples: int = 256) -> Floats:
     from sklearn.ensemble import IsolationForest
 
     features = _standardised(profile_features(table))
-    return told_the_size(-IsolationForest(random_state=0).fit(features).score_samples(features), truth)
+    forest = IsolationForest(max_samples=min(samples, len(features)), random_state=0)
+    return -forest.fit(features).score_samples(features)
 
 
-def supervised(table: RatingTable, truth: Floats) -> Verdict:
+def supervised(table: RatingTable, truth: Floats, *, leaf: int = 1) -> Verdict:
     """A random forest that judges each fifth of the accounts after learning the labels of the rest."""
     from sklearn.ensemble import RandomForestClassifier
     from sklearn.model_selection import StratifiedKFold, cross_val_predict
@@ -49,7 +40,7 @@ def supervised(table: RatingTable, truth: Floats) -> Verdict:
         return Verdict()
     scores = np.zeros(len(truth))
     scores[labelled] = cross_val_predict(
-        RandomForestClassifier(random_state=0),
+        RandomForestClassifier(min_samples_leaf=leaf, random_state=0),
         _standardised(profile_features(table))[labelled],
         labels,
         cv=StratifiedKFold(folds, shuffle=True, random_state=0),
@@ -58,7 +49,7 @@ def supervised(table: RatingTable, truth: Floats) -> Verdict:
     return Verdict(scores, scores >= 0.5)
 
 
-def paper_rule(table: RatingTable, truth: Floats) -> Verdict:
+def paper_rule(table: RatingTable) -> Verdict:
     """Sparse approximation as the paper states it, with each gap filled by its item's mean."""
     observed = table.observed
     if observed.n_items * observed.n_users > _LARGEST_FILLED:
@@ -78,12 +69,25 @@ def _standardised(features: Floats) -> Floats:
     return (features - features.mean(axis=0)) / np.where(spread > 0, spread, 1)
 
 
-PEERS: dict[str, Peer] = {
-    "pca-varselect": lambda table, truth: told_the_size(pca_scores(table), truth),
-    "rdma": lambda table, truth: told_the_size(rdma(table), truth),
-    "unrap": lambda table, truth: unrap(table),
-    "fraudar": lambda table, truth: fraudar(table.observed),
-    "isolation-forest": isolation_forest,
-    "supervised": supervised,
-    "paper-rule": paper_rule,
+class Peer(NamedTuple):
+    judge: Callable[..., Verdict | Floats]  # takes the table; an array is scores
+    options: dict[str, tuple[Any, ...]]  # the settings that `best` tries, the default first
+    learns: bool = False  # whether it takes the truth too
+
+
+PEERS = {
+    "pca-varselect": Peer(pca_scores, {"components": (5, 1, 2, 3, 10), "standardise": ("accounts", "items")}),
+    "rdma": Peer(rdma, {}),
+    "unrap": Peer(unrap, {"window": (10, 5, 30)}),
+    "fraudar": Peer(
+        lambda table, edges="log": fraudar(table.observed, weights_by=edges),
+        {"edges": ("log", "root", "none")},
+    ),
+    "rev2": Peer(
+        rev2_scores, {"cold_start": (1, 0, 2), "behaviour": (1, 0, 2), "rank": ("fairness", "activity")}
+    ),
+    "birdnest": Peer(nest, {"clusters": (3, 1, 6), "signs": ("both", "values", "times")}),
+    "isolation-forest": Peer(isolation_forest, {"samples": (256, 64, 1024)}),
+    "supervised": Peer(supervised, {"leaf": (1, 5)}, learns=True),
+    "paper-rule": Peer(paper_rule, {}),
 }

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Hashable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, cast
 
@@ -158,6 +158,11 @@ class SparkResult:
 
     def _repr_html_(self) -> str:
         return self._outline._repr_html_()
+
+    def _on(self, frame: DataFrame) -> "SparkResult":
+        """The same findings, for a frame with the same rows."""
+        table = replace(self._findings.table, source=self._source.moved_to(frame))
+        return SparkResult(replace(self._findings, table=table))
 
     def _worst_first(self) -> DataFrame:
         return self.anomalies.orderBy(functions.col("score").desc(), "user", "item")

@@ -32,7 +32,8 @@ _LOCAL = {
 
 def find_session(threads: int | None = None) -> SparkSession:
     """The running session, or one on the cluster that the launcher named, or else a local one."""
-    if (session := running_session()) is not None:
+    refuse_connect(session := running_session())
+    if session is not None:
         return session
     if "PYSPARK_GATEWAY_PORT" in os.environ:  # spark-submit has started Java already.
         return SparkSession.builder.getOrCreate()
@@ -40,6 +41,13 @@ def find_session(threads: int | None = None) -> SparkSession:
         check_java()
         return SparkSession.builder.appName("shilling-guard").getOrCreate()
     return start_local(f"local[{threads or '*'}]")
+
+
+def refuse_connect(owner: object) -> None:
+    """`owner` is a session or a frame, or None if a session is yet to be started."""
+    asked = "SPARK_REMOTE" in os.environ or os.environ.get("SPARK_API_MODE", "").lower() == "connect"
+    if asked if owner is None else ".connect." in type(owner).__module__:
+        raise InputError("Spark Connect has no RDDs, which the detector needs. Use a classic Spark session.")
 
 
 def running_session() -> SparkSession | None:

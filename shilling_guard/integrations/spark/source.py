@@ -1,14 +1,14 @@
 """A Spark DataFrame of ratings: which column is which, and the shuffle that makes accounts whole."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from pyspark.sql import DataFrame, functions, types
 
 from shilling_guard.core.errors import InputError
 from shilling_guard.integrations.spark.parts import POSITION, Recipe, column_at
-from shilling_guard.integrations.spark.session import failing_plainly, find_session
+from shilling_guard.integrations.spark.session import failing_plainly, find_session, refuse_connect
 from shilling_guard.tables.meaning.layout import no_ratings
 from shilling_guard.tables.meaning.roles import find_roles
 from shilling_guard.tables.meaning.sample import SAMPLE_ROWS
@@ -35,6 +35,13 @@ class Source:
         user = functions.col(column_at(self.recipe.roles["user"]))
         # Rows with no user are not one account's, and may be too many for one worker.
         return numbered.repartition(self.partitions, user, functions.when(user.isNull(), numbered[POSITION]))
+
+    def moved_to(self, frame: DataFrame) -> "Source":
+        """For the same rows, beside any other columns."""
+        names, layout = list(frame.columns), self.recipe.layout
+        layout = layout.moved({place: names.index(self.names[place]) for place in layout.used})
+        recipe = replace(self.recipe, names=names, layout=layout)
+        return replace(self, frame=frame.toDF(*map(column_at, range(len(names)))), names=names, recipe=recipe)
 
     def type_of(self, role: str) -> types.DataType:
         return self.frame.schema[self.recipe.roles[role]].dataType
@@ -105,8 +112,7 @@ def _checked(data: Any) -> DataFrame:
             f"Cannot read ratings from a {type(data).__name__}. Give a Spark DataFrame or a path to Parquet. "
             "For a table in memory, use shilling_guard.detect."
         )
-    if ".connect." in type(data).__module__:
-        raise InputError("Spark Connect has no RDDs, which the detector needs. Use a classic Spark session.")
+    refuse_connect(data)
     if data.isStreaming:
         raise InputError("The Spark frame is a stream. Give a table that has an end, as from spark.read.")
     return data

@@ -3,6 +3,8 @@
 Saved pipelines name these classes by this module's path, so they must stay importable from here.
 """
 
+import json
+import warnings
 from typing import Any
 
 from pyspark import keyword_only
@@ -14,6 +16,7 @@ from pyspark.sql import DataFrame
 from shilling_guard.core.errors import InputError
 from shilling_guard.detection.options import DEFAULT_FDR, check_options
 from shilling_guard.integrations.spark.engine import detect_for
+from shilling_guard.integrations.spark.fingerprint import compare, fingerprint_of
 from shilling_guard.integrations.spark.result import SparkResult, check_mode
 from shilling_guard.tables.decisions import read_decisions
 from shilling_guard.tables.remedies import Caller
@@ -22,6 +25,7 @@ _CALLER = Caller(
     ("scale", "repeats"),
     "This stage lacks {}: use userCol and the like, or shilling_guard.integrations.spark.detect.",
 )
+_MANY = 0.1  # of the training rows; a test set has next to none of them
 _ROLE_PARAMS = {"user": "userCol", "item": "itemCol", "rating": "ratingCol", "timestamp": "timestampCol"}
 
 
@@ -53,13 +57,23 @@ class _GuardParams(Params):
         super().__init__()
         self._setDefault(mode="repair", fdr=DEFAULT_FDR, seed=0)
 
+    def _detect(self, dataset: DataFrame) -> SparkResult:
+        given = {param.name: value for param, value in self.extractParamMap().items()}
+        check_mode(given["mode"])
+        columns = {role: given[name] or None for role, name in _ROLE_PARAMS.items() if name in given}
+        options = check_options(given["fdr"], given["seed"], None, given.get("noise", 0.0))
+        reading = {"columns": columns or None, "scale": given.get("scale"), "repeats": given.get("repeats")}
+        return detect_for(_CALLER, dataset, options, read_decisions(given.get("decisions")), **reading)
+
 
 class GuardModel(Model, _GuardParams, DefaultParamsReadable, DefaultParamsWritable):
-    """Cleans the frame that it was fitted on, and returns any other as it is.
+    """Cleans a frame that has the rows that it was fitted on, and returns any other as it is.
 
     Test ratings must not be repaired by the model under test, and pairs to be scored must all get a score.
-    Only the parameters are saved, so a loaded model returns every frame as it is.
+    It saves its parameters and a fingerprint of the rows. Once loaded, it examines those rows afresh.
     """
+
+    fingerprint = _param("fingerprint", "What the training rows are known by, as JSON.")
 
     def __init__(self) -> None:
         super().__init__()
@@ -69,16 +83,34 @@ class GuardModel(Model, _GuardParams, DefaultParamsReadable, DefaultParamsWritab
     def result(self) -> SparkResult:
         """What was found in the training data."""
         if self._training is None:
-            raise InputError("A loaded model holds no findings. Write result.accounts out before saving.")
+            raise InputError("A loaded model holds no findings yet. Transform its training rows first.")
         return self._training[1]
 
     def _transform(self, dataset: DataFrame) -> DataFrame:
-        if self._training is None or dataset.isStreaming:
+        if self._training is not None and dataset is self._training[0]:
+            result = self.result
+        elif dataset.isStreaming or not self._knows(dataset):
             return dataset
-        training = self._training[0]
-        if dataset is training or (dataset.columns == training.columns and dataset.sameSemantics(training)):
-            return self.result.clean(mode=self.getOrDefault(self.mode))
-        return dataset
+        elif self._training is None or self.result._findings.table.is_guest.any():
+            # Guests are known by their places, which may have changed.
+            self._training = dataset, (result := self._detect(dataset))
+        else:
+            result = self.result._on(dataset)
+        return result.clean(mode=self.getOrDefault(self.mode))
+
+    def _knows(self, dataset: DataFrame) -> bool:
+        if not self.isSet(self.fingerprint):
+            message = "This Guard was saved without a fingerprint, so it cleans nothing. Fit it again."
+            warnings.warn(message, stacklevel=4)
+            return False
+        same, share = compare(dataset, json.loads(self.getOrDefault(self.fingerprint)))
+        if not same and share > _MANY:
+            warnings.warn(
+                f"This frame has about {share:.0%} of the rows that Guard was fitted on, but is not that "
+                "table, so it is returned uncleaned. To clean it, fit on it.",
+                stacklevel=4,
+            )
+        return same
 
 
 class Guard(Estimator, _GuardParams, DefaultParamsReadable, DefaultParamsWritable):
@@ -116,12 +148,9 @@ class Guard(Estimator, _GuardParams, DefaultParamsReadable, DefaultParamsWritabl
         return self
 
     def _fit(self, dataset: DataFrame) -> GuardModel:
-        given = {param.name: value for param, value in self.extractParamMap().items()}
-        check_mode(given["mode"])
-        columns = {role: given[name] or None for role, name in _ROLE_PARAMS.items() if name in given}
-        options = check_options(given["fdr"], given["seed"], None, given.get("noise", 0.0))
-        reading = {"columns": columns or None, "scale": given.get("scale"), "repeats": given.get("repeats")}
-        result = detect_for(_CALLER, dataset, options, read_decisions(given.get("decisions")), **reading)
-        model = self._copyValues(GuardModel())
+        result, model = self._detect(dataset), self._copyValues(GuardModel())
+        source = result._source
+        columns = [source.names[place] for place in source.recipe.layout.used]
+        model._set(fingerprint=json.dumps(fingerprint_of(dataset, columns)))
         model._training = dataset, result
         return model

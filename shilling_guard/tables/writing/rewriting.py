@@ -65,7 +65,7 @@ def output_format(table: RatingTable, target: PathLike) -> str | None:
 def write_table(table: RatingTable, changes: Changes, *, target: PathLike, draft: Path) -> None:
     """Write to `draft` what belongs under the name `target`."""
     origin, suffix = _file_origin(table), output_format(table, target)
-    with _packing(draft, Path(target), origin.source.inner_name) as out:
+    with packing(draft, Path(target), origin.source.inner_name) as out:
         if suffix is None:
             origin.grid.rewrite(out, (_wide_patch if origin.cells else _long_patch)(origin, changes))
         else:
@@ -163,7 +163,7 @@ def _recbole_table(table: RatingTable, changes: Changes) -> pa.Table:
 
 
 @contextmanager
-def _packing(draft: Path, target: Path, own_name: str) -> Iterator[IO[bytes]]:
+def packing(draft: Path, target: Path, own_name: str) -> Iterator[IO[bytes]]:
     """A plain file to write to, packed afterwards if the name says so: some writers need to seek."""
     suffix = target.suffix.lower()
     with draft.open("wb") as file, ExitStack() as stack:
