@@ -147,7 +147,11 @@ def attacks(options: Namespace) -> None:
             gain, left = (
                 (some[f"{measure}_{stage}"] - before).abs().mean() for stage in ("attacked", "cleaned")
             )
-            rows[name, measure] = {"under attack": gain, "after cleaning": left, "removed": 1 - left / gain}
+            rows[name, measure] = {
+                "under attack": gain,
+                "after cleaning": left,
+                "removed": 1 - left / (gain or np.nan),
+            }
     show(
         "Classic and evasive attacks of 5%",
         pd.DataFrame(rows).T.rename_axis(["table", "change in"]),

@@ -25,7 +25,19 @@ from sklearn.metrics import f1_score, precision_score, recall_score, roc_auc_sco
 
 import shilling_guard as sg
 
-PEERS = ["pca-varselect", "rdma", "unrap", "fraudar", "isolation-forest", "supervised", "paper-rule"]
+PEERS = [
+    f"{name}/best"
+    for name in (
+        "pca-varselect",
+        "rdma",
+        "unrap",
+        "fraudar",
+        "rev2",
+        "birdnest",
+        "isolation-forest",
+        "supervised",
+    )
+]
 SIZES, BOTH = [0.02, 0.05, 0.1], ["push", "nuke"]
 
 
@@ -125,13 +137,13 @@ def spammers(options: Namespace) -> None:
 
 
 def peers(options: Namespace) -> None:
-    settings = {"detectors": ["shilling-guard", *PEERS[:-1]], "directions": ["push"]}
+    settings = {"detectors": ["shilling-guard", *PEERS], "directions": ["push"]}
     runs = grid(options, ["ml-100k"], attacks=[*CLASSIC, *EVASIVE, "lockstep", "optimised"], **settings)
     slow = grid(
         options,
         ["ml-100k"],
         attacks=["average", "copy"],
-        detectors=PEERS[-1:],
+        detectors=["paper-rule"],
         directions=["push"],
         seeds=[options.first_seed],
     )
@@ -145,6 +157,22 @@ def peers(options: Namespace) -> None:
             load(options.data, name), labels=truth, detectors=settings["detectors"], seeds=1
         ).runs
         show(f"Peers on {name}", runs.groupby("detector", sort=False)[["f1", "auc"]].mean())
+
+
+def live_peers(options: Namespace) -> None:
+    """A peer drops the accounts that it flags, and so their honest ratings too."""
+    attacks = ["bomb", "drip", "broker", "farm", "spliced", "many-sellers"]
+    detectors = ["shilling-guard", *PEERS[:-2]]
+    runs = grid(
+        options,
+        ["ml-100k", "amazon-magazines", "steam-reviews"],
+        attacks=attacks,
+        detectors=detectors,
+        directions=["push"],
+    )
+    for measure in ("f1", "shift_removed"):
+        table = runs.pivot_table(measure, ["table", "attack"], "detector", sort=False)
+        show(f"{measure} beside the peers, on a live site", table, digits=2)
 
 
 def false_discoveries(options: Namespace) -> None:
@@ -192,6 +220,7 @@ SECTIONS = [
     full_table,
     no_values,
     peers,
+    live_peers,
     false_discoveries,
     evasion,
 ]

@@ -195,8 +195,10 @@ def _fit_accounts(
     pull = np.empty(WIDTH, np.float32)
     square_gram, square_own = gram.reshape(WIDTH, WIDTH), own.reshape(WIDTH, WIDTH)
     items, totals = moments.reshape(len(moments), _AREA), sums.reshape(len(sums), _AREA + WIDTH)
-    for account in range(len(vectors)):
+    account = 0
+    while account < len(vectors):
         first, last = np.uint64(starts[account]), np.uint64(starts[account + 1])
+        copies = _copies(starts, item, value, account)
         gram[:], pull[:] = 0, 0
         for cell in range(first, last):
             i = np.uint32(item[cell])
@@ -226,8 +228,9 @@ def _fit_accounts(
                     pull[k] -= lost * value[cell] * items[i, _ITEM_MEAN + k]
         if changed:
             posterior(square_gram, pull, penalty, noise, ITEM_BIAS, work, square_own)
-        for k in range(WIDTH):
-            vectors[account, k] = own[_ACCOUNT_MEAN + k]
+        for same in range(account, account + copies):
+            for k in range(WIDTH):
+                vectors[same, k] = own[_ACCOUNT_MEAN + k]
 
         if len(sums) == 0:
             for cell in range(first, last):
@@ -244,18 +247,36 @@ def _fit_accounts(
         elif last > first:
             misfit, counted = 0.0, 0.0
             for cell in range(first, last):
-                i, share, pulled = np.uint32(item[cell]), weight[cell], weight[cell] * value[cell]
+                i, share = np.uint32(item[cell]), weight[cell] * np.float32(copies)
+                pulled = share * value[cell]
                 for k in range(_AREA):
                     totals[i, k] += share * own[k]
                 for k in range(WIDTH):
                     totals[i, _AREA + k] += pulled * own[_ACCOUNT_MEAN + k]
                 misfit, counted = misfit + pulled * value[cell], counted + share
             for k in range(_AREA):
-                misfit += gram[k] * own[k]
+                misfit += copies * gram[k] * own[k]
             for k in range(WIDTH):
-                misfit -= 2 * pull[k] * own[_ACCOUNT_MEAN + k]
-                sums[-1, 0, k] += square_own[k, k]
-            sums[-1, 1, 0] += 1
+                misfit -= 2 * copies * pull[k] * own[_ACCOUNT_MEAN + k]
+                sums[-1, 0, k] += copies * square_own[k, k]
+            sums[-1, 1, 0] += copies
             sums[-1, 1, 1] += misfit
             sums[-1, 1, 2] += counted
+        for cell in range(last, np.uint64(starts[account + copies])):
+            like = cell - (last - first)
+            fitted[cell], left_out[cell], deviation[cell] = fitted[like], left_out[like], deviation[like]
+        account += copies
     return vectors, fitted, left_out, deviation
+
+
+@kernel
+def _copies(starts: Ints, item: Ints, value: Floats, account: int) -> int:
+    """How many accounts in a row have these very ratings. In a shop's log most do, and are fitted as one."""
+    size = starts[account + 1] - starts[account]
+    for other in range(account + 1, len(starts) - 1):
+        if starts[other + 1] - starts[other] != size:
+            return other - account
+        for cell in range(starts[other], starts[other + 1]):
+            if item[cell] != item[cell - size] or value[cell] != value[cell - size]:
+                return other - account
+    return len(starts) - 1 - account

@@ -43,8 +43,12 @@ def learn_subspace(
 
     # Columns count equally, whatever their size, so the SVD is of `scale * matrix`.
     span = rng.standard_normal((sample.n_users, rank + _SPARE_DIRECTIONS), dtype=np.float32)
-    for _ in range(_POWER_STEPS + 1):
-        span = _orthonormal(scale * (matrix @ (matrix.T @ (scale * span))))
+    for step in range(_POWER_STEPS + 1):
+        # Either side can keep the directions apart, and a shop has far fewer items than accounts.
+        by_items, items = sample.n_items < sample.n_users, matrix.T @ (scale * span)
+        span = scale * (matrix @ (_orthonormal(items) if by_items else items))
+        if not by_items or step == _POWER_STEPS:
+            span = _orthonormal(span)
     items = matrix.T @ (scale * span)
     turn = np.linalg.eigh((items.T @ items).astype(np.float64))[1][:, ::-1][:, :rank].astype(np.float32)
     items, accounts = items @ turn, scale * (span @ turn)

@@ -18,8 +18,10 @@ class Clock:
 
     def around(self, time: Floats) -> tuple[Floats, Floats]:
         """The readings half a day before and after. Word gets round within a day, so nothing is briefer."""
-        opens = np.searchsorted(self.ticks, time - self.day / 2, "right")
-        return opens.astype(np.float64), np.searchsorted(self.ticks, time + self.day / 2) + 1.0
+        order, (opens, closes) = np.argsort(time), np.empty((2, len(time)))  # Rising times are found faster.
+        opens[order] = np.searchsorted(self.ticks, time[order] - self.day / 2, "right")
+        closes[order] = np.searchsorted(self.ticks, time[order] + self.day / 2) + 1
+        return opens, closes
 
 
 def learn_clock(time: Floats | None) -> Clock:

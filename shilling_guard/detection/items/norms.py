@@ -38,10 +38,12 @@ def learn_item_norms(counts: Floats, trust: Floats, bands: Ints) -> ItemNorms:
             counts[:, 0] * ~BANDS[band], shares[:, band], totals[:, 0], trust
         )
     table_share = np.clip(trust @ shares / (trust.sum() + 1e-9), 0.005, 0.995)
+    lean = np.zeros(in_band.shape)
+    lean[:, :, bands] = _leans(totals, in_band[:, :, bands], trust)
     return ItemNorms(
         share,
         _shapes(totals, share, trust),
-        _leans(totals, in_band, trust),
+        lean,
         band_share,
         band_worth,
         table_share,
