@@ -27,6 +27,7 @@ from shilling_guard.integrations.spark.session import find_session
 from shilling_guard.integrations.spark.shipping import merged
 from shilling_guard.tables.loading import load_table
 from shilling_guard.tables.options import ReadOptions
+from tests.docs.snippets import ROOT, blocks
 
 pytestmark = [
     pytest.mark.skipif(
@@ -168,6 +169,16 @@ def test_the_training_rows_are_known_in_any_order_and_beside_other_columns(fitte
     assert cleaned.columns == again.columns
     keys = [*PAIR, "timestamp", "rating"]
     assert_same(cleaned.select(keys), local.clean()[keys].astype({"rating": float}), keys)
+
+
+def test_the_docs_code_runs(session, tmp_path):
+    frame = to_spark(session, pd.read_csv(ROOT / "datasets" / "sample" / "ratings.csv"))
+    names = dict(zip(("training", "test"), frame.randomSplit([0.9, 0.1], seed=0), strict=True), ratings=frame)
+    for language, code in blocks(ROOT / "docs" / "spark.md"):
+        if language == "python":
+            exec(code.replace('"clean.parquet"', repr(str(tmp_path / "clean"))), names)
+    assert names["result"].summary()["flagged"] == 20
+    assert names["predictions"].count() > 0.8 * names["test"].count()
 
 
 def test_decisions_bind_on_spark_too(session, ratings, fakes):
