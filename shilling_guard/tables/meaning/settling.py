@@ -193,6 +193,6 @@ def _check_scale(records: Records, rating: Floats, kept: Bools, scale: Scale | N
     for row in np.flatnonzero(kept & ((rating < scale.low - slack) | (rating > scale.high + slack)))[:1]:
         raise InputError(
             f"{records.where(int(row))}: the rating {rating[row]:g} is outside the scale of {scale.low:g} to "
-            f"{scale.high:g}. Correct it, widen the scale, "
+            f"{scale.high:g}. Correct it, widen the scale (a guard keeps the one that it was fitted with), "
             f"or give --unrated {rating[row]:g} if it means 'not rated'."
         )
