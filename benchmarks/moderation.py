@@ -18,13 +18,13 @@ import shilling_guard as sg
 WORDS = {True: "fake", False: "genuine"}
 # Attacks that are missed, or in which nobody is flagged, without decisions.
 UNFLAGGED = [
-    ("steam-reviews", "drip", {}),
-    ("steam-reviews", "spliced", {}),
-    ("amazon-magazines", "soft", {}),
-    ("movietweetings", "broker", {}),
-    ("ml-100k", "slow-hijack", {}),
-    ("ml-100k", "copy", {"size": 8}),
-    ("filmtrust", "copy", {"size": 12}),
+    ("steam-reviews", "drip"),
+    ("steam-reviews", "spliced"),
+    ("amazon-magazines", "soft"),
+    ("amazon-magazines", "drip"),
+    ("amazon-magazines", "broker"),
+    ("movietweetings", "broker"),
+    ("ml-100k", "slow-hijack"),
 ]
 LOGS = ["ml-100k", "ml-latest-small", "movietweetings", "amazon-magazines", "steam-reviews"]
 MONTHS = 6
@@ -59,9 +59,9 @@ def labels(options: Namespace) -> None:
 
 def rings(options: Namespace) -> None:
     rows = []
-    for (name, kind, settings), seed in product(UNFLAGGED, seeds_of(options)):
+    for (name, kind), seed in product(UNFLAGGED, seeds_of(options)):
         if present(options.data, [name]):
-            attack = sg.evaluation.inject(load(options.data, name), attack=kind, seed=seed, **settings)
+            attack = sg.evaluation.inject(load(options.data, name), attack=kind, seed=seed)
             members = np.random.default_rng(seed).permutation(attack.ratings["user"][attack.planted].unique())
             told, rest = dict.fromkeys(members[:5], "fake"), set(members[5:])
             before, after = (flagged(sg.detect(attack.ratings, decisions=each)) for each in (None, told))

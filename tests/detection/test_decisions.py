@@ -49,6 +49,13 @@ def test_five_confirmed_bring_in_their_ring(movielens):
     assert len(found - set(members)) <= 2
 
 
+def test_confirmed_fakes_do_not_sweep_in_raters_that_nothing_tells_apart(shop):
+    liked = shop.groupby("item")["rating"].agg(["mean", "size"]).query("40 < size < 80")["mean"].idxmax()
+    once = shop[~shop["user"].duplicated(keep=False)]
+    confirmed = once["user"][(once["item"] == liked) & (once["rating"] == 5)][:5]
+    assert flagged(sg.detect(shop, decisions=dict.fromkeys(confirmed, "fake"))) == set(confirmed)
+
+
 @pytest.mark.parametrize(("table", "name"), [("movielens", "average"), ("shop", "farm")])
 def test_a_few_wrong_decisions_change_only_their_own_accounts(request, table, name):
     honest = request.getfixturevalue(table)
