@@ -75,7 +75,7 @@ def test_it_remembers_campaigns_and_decisions(attack, tmp_path):
 
 
 def test_new_ratings_of_known_accounts_are_judged_with_their_history(guard, old):
-    attack = inject(old, attack="hijack", seed=9, keep_ids=True)
+    attack = inject(old, attack="hijack", timing="slow", seed=9, keep_ids=True)
     found = guard.detect(attack.ratings[attack.planted])
     assert not flagged(found)
     assert found.summary()["planted"] >= 0.9 * attack.planted.sum()

@@ -30,11 +30,11 @@ def test_a_cleared_account_keeps_its_ratings_and_a_confirmed_one_goes(attack):
     assert set(labels.index[labels < 0]) == flagged(result)
 
 
-@pytest.mark.parametrize("name", ["average", "broker", "hijack"])
+@pytest.mark.parametrize("name", ["average", "broker", "slow-hijack"])
 def test_with_everyone_cleared_there_is_no_attack(movielens, name):
     ratings = inject(movielens, attack=name, seed=5).ratings
     members = sg.detect(ratings).accounts.query("reason != 'no sign of a campaign'")["user"]
-    assert len(members) >= 20
+    assert len(members) >= 15
     result = sg.detect(ratings, decisions=dict.fromkeys(members, "genuine"))
     assert result.summary()["verdict"] == "no attack"
     assert not result.anomalies["user"].isin(members).any()

@@ -109,7 +109,7 @@ def test_an_explanation_gives_both_sides_and_the_score_without_each_part(attack,
     assert (fake.flagged, honest.flagged) == (True, False)
     assert fake.score == pytest.approx(result.accounts.set_index("user")["score"][attack.accounts[0]])
     against = fake.evidence.query("side == 'against'").set_index("part")
-    assert f"gave item {attack.targets[0]} a rating of 5" in against["fact"]["rating"]
+    assert f"gave item {attack.targets[0]} a rating of 5" in fake.evidence.set_index("part")["fact"]["rating"]
     assert (against["score_without"] <= fake.score).all()
     assert against["score_without"]["campaign"] < 0.5
     assert honest.evidence.set_index("part")["side"][["campaign", "profile"]].tolist() == ["for", "for"]

@@ -167,13 +167,14 @@ def test_the_training_rows_are_known_in_any_order_and_beside_other_columns(fitte
     again = indexed.repartition(2).select("code", "timestamp", "rating", "item", "user")
     cleaned = fitted.stages[0].transform(again)
     assert cleaned.columns == again.columns
-    keys = [*PAIR, "timestamp", "rating"]
-    assert_same(cleaned.select(keys), local.clean()[keys].astype({"rating": float}), keys)
+    keys = [*PAIR, "timestamp"]  # Which of two ratings at one time is the later depends on the order.
+    assert_same(cleaned.select(keys), local.clean()[keys], keys)
 
 
 def test_the_docs_code_runs(session, tmp_path):
     frame = to_spark(session, pd.read_csv(ROOT / "datasets" / "sample" / "ratings.csv"))
     names = dict(zip(("training", "test"), frame.randomSplit([0.9, 0.1], seed=0), strict=True), ratings=frame)
+    session.sparkContext.setCheckpointDir(str(tmp_path / "steps"))  # or ALS's ten rounds overflow the stack
     for language, code in blocks(ROOT / "docs" / "spark.md"):
         if language == "python":
             exec(code.replace('"clean.parquet"', repr(str(tmp_path / "clean"))), names)
