@@ -52,7 +52,9 @@ def test_an_attack_on_real_ratings_is_found_with_its_targets(movielens, f1, name
 @pytest.mark.parametrize("filler", [None, 60])
 def test_accounts_spread_over_many_targets_are_found(movielens, f1, filler):
     # Without times, fillers come from the whole catalogue. docs/results.md has the harder, dated case.
-    attack = inject(movielens.drop(columns="timestamp"), size=150, targets=20, split_targets=True, filler=filler, seed=22)
+    attack = inject(
+        movielens.drop(columns="timestamp"), size=150, targets=20, split_targets=True, filler=filler, seed=22
+    )
     assert f1(sg.detect(attack.ratings), attack.accounts) >= 0.97
 
 

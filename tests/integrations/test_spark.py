@@ -331,7 +331,7 @@ def test_what_is_no_table_of_ratings_is_refused(session, tmp_path):
 
 def test_detect_command_writes_the_local_engines_tables(session, ratings, target, tmp_path):
     """Hijacked accounts too, whose planted ratings are anomalies, and ids that look like formulas."""
-    frame = sg.evaluation.inject(ratings, attack="hijack", size=0.15, seed=1).ratings
+    frame = sg.evaluation.inject(ratings, attack="hijack", timing="slow", size=0.15, seed=1).ratings
     frame.assign(user="=" + frame["user"]).to_parquet(file := tmp_path / "my ratings.parquet")
     for engine in ("local", "spark"):
         words = ["detect", file, "--engine", engine, "--out", tmp_path / engine, "--fail-on-attack"]
