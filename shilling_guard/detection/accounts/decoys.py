@@ -11,7 +11,7 @@ from shilling_guard.core.neighbours import Dictionary
 from shilling_guard.core.observed import Observed, starts_of
 
 FAMILIES = (
-    "uniform",  # items drawn evenly from all
+    "uniform",  # items drawn evenly from all that there were at the time
     "bandwagon",  # the same, and top ratings for a few best-sellers
     "mixed",  # some drawn evenly, and the rest as in the next
     "popular",  # items drawn from the most rated, or by popularity
@@ -44,7 +44,7 @@ def forge(
         value = np.where(as_it_was, copies.value, _made_up_values(sample, copies.user, copies.item, rng))
         return Observed(copies.starts, copies.item, value, None, sample.n_items)
 
-    user, item = _drawn_items(sample, models.sizes, family, rng)
+    user, item = _drawn_items(sample, models, family, rng)
     starts = starts_of(np.bincount(user, minlength=count))
     if family == "one-note":
         # A few ratings go to the other end, as cover or for a second target.
@@ -78,9 +78,12 @@ def _spliced(dictionary: Dictionary, models: Ints, rng: np.random.Generator) -> 
     return Observed(starts, lent.item[cells], lent.value[cells], None, sample.n_items)
 
 
-def _drawn_items(sample: Observed, sizes: Ints, family: str, rng: np.random.Generator) -> tuple[Ints, Ints]:
+def _drawn_items(
+    sample: Observed, models: Observed, family: str, rng: np.random.Generator
+) -> tuple[Ints, Ints]:
     """Distinct items for each decoy: evenly from all, evenly from the most rated, or by popularity."""
-    count, n_items = len(sizes), sample.n_items
+    count, sizes, n_items = models.n_users, models.sizes, sample.n_items
+    oldest, known = _catalogues(sample, models)
     ranked = np.argsort(-sample.popularity, kind="stable")
     most_rated = np.maximum(n_items * rng.uniform(0.05, 0.4, count), sizes)
     by_popularity = rng.random(count) < 0.5
@@ -93,12 +96,22 @@ def _drawn_items(sample: Observed, sizes: Ints, family: str, rng: np.random.Gene
     for _ in range(8):  # Draws that repeat an item are made again.
         user = np.repeat(np.arange(count), missing)
         evenly = rng.random(len(user)) < even_share[user]
-        item = ranked[(rng.random(len(user)) * np.where(evenly, n_items, most_rated[user])).astype(np.int64)]
+        place = (rng.random(len(user)) * np.where(evenly, known[user], most_rated[user])).astype(np.int64)
+        item = np.where(evenly & (known[user] < n_items), oldest[place], ranked[place])
         item = np.where(by_popularity[user] & ~evenly, rng.choice(sample.item, len(user)), item)
         keys = np.sort(np.concatenate([keys, user * n_items + item]), kind="stable")
         keys = keys[np.diff(keys, prepend=-1) > 0]
         missing = sizes - np.bincount(keys // n_items, minlength=count)
     return keys // n_items, (keys % n_items).astype(np.int32)
+
+
+def _catalogues(sample: Observed, models: Observed) -> tuple[Ints, Ints]:
+    """The items by age, and how many each decoy knows: nobody rates an item that is yet to come."""
+    known, debut = np.full(models.n_users, sample.n_items), np.full(sample.n_items, np.inf)
+    if sample.time is not None and models.time is not None:
+        np.fmin.at(debut, sample.item, sample.time)
+        known = np.searchsorted(np.sort(debut), np.fmin.reduceat(models.time, models.starts[:-1]), "right")
+    return np.argsort(debut, kind="stable"), np.clip(known, 2 * models.sizes, sample.n_items)
 
 
 def _made_up_values(sample: Observed, user: Ints, item: Ints, rng: np.random.Generator) -> Floats:

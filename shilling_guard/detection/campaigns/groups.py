@@ -145,13 +145,13 @@ class Inquiry:
         crew, lives = suspects.crews(guess), self._lives(suspects, guess)
         made_up = lives.made_up(lives.weights(user, guess, crew[suspects.window]))[crew]
         family = made_up.argmax(axis=1)
-        in_crowd = suspects.per_window(guess * self.profiles.crowd.members[user])
+        # A crew is never split, or each part's jobs would pass for the other's made-up profiles.
+        planted, in_crowd = (
+            np.bincount(crew[suspects.window], guess * those)[crew]
+            for those in (1, self.profiles.crowd.members[user])
+        )
         return np.select(
-            [
-                in_crowd > CAUGHT * suspects.per_window(guess),
-                np.bincount(crew[suspects.window], guess)[crew] >= _OWN_SIGNATURE,
-                made_up.max(axis=1) > _MAYBE_MADE_UP,
-            ],
+            [in_crowd > CAUGHT * planted, planted >= _OWN_SIGNATURE, made_up.max(axis=1) > _MAYBE_MADE_UP],
             [_DRAWN_KIND, crew, _DRAWN_KIND - family * ~_IS_DRAWN[family]],
             _UNKNOWN,
         )
