@@ -34,6 +34,9 @@ _LIKE_ITEMS = 20.0  # ratings that like items are worth, on who rates this one
 _MOST_ROOM = 3.0
 _HAS_A_PAST = 3.0  # log odds
 _VAGUE, _FANS = 3.0, 15.0  # ratings that the table, and that a unanimous crowd, is worth to a fan's guess
+# Honest crowds always hold some dissent. On eleven public tables, the keenest item has about a fifth of the
+# usual item's share outside a band: the log of that, its scatter, and the ratings that are granted to each.
+_KEENEST, _KEENEST_SCATTER, _GRANTED = 1.6, 0.5, 5
 _NEARLY_ALL = 0.9  # A source that gives this share of the ratings says nothing that "anyone" does not.
 _WORTH_WEIGHING = 2.5  # Poisson's log likelihood ratio, which is never below the evidence proper
 
@@ -45,6 +48,7 @@ class Surprise(NamedTuple):
     values: Floats  # for the added raters' having come to rate within the band
     contradiction: Floats  # as much of that as comes from the item's other raters' disagreeing with them
     total: Floats  # for planted ratings against none
+    unanimity: Floats  # for a whole life: against any honest crowd's dissenting so little
     added: Floats  # the expected number of planted ratings
     marked: Floats  # those of them that show the source
     organic: Floats  # the expected number of organic ratings within the band, if the window is dated
@@ -92,7 +96,13 @@ def weigh_windows(scan: Scan, trusted: Bools) -> tuple[Windows, Surprise]:
     influx, values, total, added, marked = np.concatenate(parts).T
 
     windows, agree, size = windows.where(kept), agree[kept], size[kept].astype(np.float64)
-    opposed = _opposition(in_band[kept] - added, size - in_band[kept], added, norms.table_share[windows.band])
+    dissent, whole = size - in_band[kept], ~windows.dated & (windows.source == ANYONE)
+    keenness = np.log((1 - norms.table_share[windows.band]) * size / (dissent + _GRANTED))
+    unanimity = has_values * whole * (np.maximum(keenness - _KEENEST, 0) / _KEENEST_SCATTER) ** 2 / 2
+    # There the few who dissent are all that shows how many honest raters came.
+    hidden = -np.expm1(-unanimity) * np.maximum(in_band[kept] - added - (dissent + 1) * agree / (1 - agree), 0)
+    added, marked = added + hidden, marked + hidden
+    opposed = _opposition(in_band[kept] - added, dissent, added, norms.table_share[windows.band])
     volume = (_VOLUME_SHAPE + windows.ratings - windows.in_band) / (
         _VOLUME_SHAPE / windows.expected + 1 - agree
     )
@@ -107,6 +117,7 @@ def weigh_windows(scan: Scan, trusted: Bools) -> tuple[Windows, Surprise]:
         values,
         contradiction,
         total,
+        unanimity,
         added,
         marked,
         volume * agree,
