@@ -24,13 +24,16 @@ _PERIOD = 3 * 365 * _DAY
 
 
 def generate(
-    n_ratings: int, *, seed: int = 0, n_users: int | None = None, n_items: int | None = None
+    n_ratings: int, *, seed: int = 0, n_users: int | None = None, n_items: int | None = None, shop: bool = False
 ) -> pd.DataFrame:
     """Exactly `n_ratings` distinct rows of user, item, rating (whole stars, 1 to 5) and timestamp.
 
     By default a user gives up to 100 ratings on average, and the catalogue grows with the root of the table's
-    size. Ids count from 1, and a row takes 20 bytes.
+    size. In a `shop`, most accounts rate once or twice, the catalogue is ten times as large, and the stars are
+    J-shaped. Ids count from 1, and a row takes 20 bytes.
     """
+    if shop:
+        n_users, n_items = n_users or max(1, n_ratings // 4), n_items or round(50 * n_ratings**0.5)
     n_users = n_users or max(1, round(n_ratings / min(100, max(n_ratings, 9) ** 0.5 / 3)))
     n_items = n_items or round(5 * max(n_ratings, 1) ** 0.5)
     longest = max(n_items // 2, -(-n_ratings // n_users))
@@ -40,11 +43,12 @@ def generate(
             "Each user needs at least one rating and at most one an item."
         )
     rng = np.random.default_rng(seed)
-    sizes = _profile_sizes(n_ratings, n_users, longest, rng)
+    sizes = _profile_sizes(n_ratings, n_users, longest, 2.2 if shop else 1.1, rng)
     starts = starts_of(sizes)
 
     # Items are numbered genre by genre and niche by niche, so either is a range of `cumulative`.
-    weight = (rng.permutation(n_items) + 1 + n_items / 80) ** -1.3
+    rank = rng.permutation(n_items) + 1
+    weight = 1 / (rank + n_items / 2000) if shop else (rank + n_items / 80) ** -1.3
     cumulative = np.concatenate([[0], np.cumsum(weight / weight.sum())])
     niches_a_genre = max(1, n_items // (_GENRES * _NICHE_SIZE))
     niche_edges = np.linspace(0, n_items, min(n_items, _GENRES * niches_a_genre) + 1).astype(np.int64)
@@ -70,6 +74,8 @@ def generate(
         value = item_mean[chosen] + rng.normal(0, 0.4, len(counts))[owner]
         value += np.einsum("ij,ij->i", taste[owner], item_taste[chosen])
         value += rng.lognormal(-0.35, 0.25, len(counts))[owner] * rng.standard_normal(len(owner))
+        if shop:  # Buyers mostly got what they chose, and the disappointed are angry.
+            value = np.where(value < rng.normal(1.6, 0.8, len(value)), value - 1.3, value + 1.3)
         item[cells], rating[cells] = item_ids[chosen], np.clip(np.rint(value), 1, 5)
         timestamp[cells] = _times(counts, owner, rng)
 
@@ -78,10 +84,10 @@ def generate(
     return pd.DataFrame({"user": user, "item": item, "rating": rating, "timestamp": timestamp}, copy=False)
 
 
-def _profile_sizes(n_ratings: int, n_users: int, longest: int, rng: Generator) -> Ints:
+def _profile_sizes(n_ratings: int, n_users: int, longest: int, spread: float, rng: Generator) -> Ints:
     """Log-normal sizes above a floor, adding up exactly."""
     sizes = np.full(n_users, max(1, n_ratings // (6 * n_users)))
-    appetite = rng.lognormal(0, 1.1, n_users)
+    appetite = rng.lognormal(0, spread, n_users)
     while missing := n_ratings - int(sizes.sum()):
         share = appetite * (sizes < longest)
         sizes = np.minimum(sizes + rng.multinomial(missing, share / share.sum()), longest)
