@@ -56,7 +56,7 @@ def without_campaigns(ratings: pd.DataFrame) -> pd.Index:
     """Flag whoever is twenty times likelier a decoy than not, which is even odds under a 5% attack."""
     table, rng = load_table(ratings), np.random.default_rng(0)
     profiles = weigh_accounts(LocalColumns(table.observed), rng.permutation(len(table.users)), rng)
-    return table.users[profiles.likeness.max(axis=1) > np.log(20)]
+    return table.users[profiles.likeness[:].max(axis=1) > np.log(20)]
 
 
 def main() -> None:

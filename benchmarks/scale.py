@@ -1,170 +1,100 @@
-"""Time and memory by stage on generated tables, beside Surprise's SVD fit and PCA-VarSelect in the same run.
+"""Time, memory and findings of the commands on generated shop logs, from Parquet.
 
-    python benchmarks/scale.py [--ratings 100000,1000000,10000000] [--threads N] [--no-peers]
+    python benchmarks/scale.py [--ratings 1000000,10000000,100000000] [--folder DIR]
 
-Each measurement runs in a process of its own, after a small table has loaded the compiled code.
+`clean --report` writes all that `detect` does, and the cleaned table. The peer is pandas reading the same
+file, sorting it by item and time, and writing it. Making the largest table takes more memory than judging it.
 """
 
 import argparse
-import resource
+import os
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
-from itertools import pairwise
-from multiprocessing import get_context
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 from public_sets import show
 
 import shilling_guard as sg
-from shilling_guard.detection.options import Options
 from shilling_guard.evaluation.synthetic import generate
-from shilling_guard.guard.detect import examine
-from shilling_guard.tables.loading import load_table
 
-ATTACKERS = 200
-SEED = 100
-
-
-def peak_gib() -> float:
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**30 if sys.platform == "darwin" else 2**20)
+ATTACKS, SEED = {"broker": {"size": 80}, "average+copy": {"size": 200, "filler": 20}}, 100
+COMMAND = "-m", "shilling_guard"
+PEER = "import pandas, sys; pandas.read_parquet(sys.argv[1]).sort_values(['item', 'timestamp']).to_parquet(sys.argv[2])"
 
 
-def apart(function: Callable[..., Any], *arguments: Any) -> Any:
-    with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
-        return pool.submit(function, *arguments).result()
+def run(*words: object, **environment: str) -> tuple[float, float]:
+    """The seconds and the peak GiB of Python with these arguments."""
+    start = time.perf_counter()
+    command = [sys.executable, *map(str, words)]
+    with subprocess.Popen(command, stdout=sys.stderr, env=os.environ | environment) as process:
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise SystemExit(f"{' '.join(command)} failed.")
+    return time.perf_counter() - start, usage.ru_maxrss / (2**30 if sys.platform == "darwin" else 2**20)
 
 
-def seconds(work: Callable[[], Any], repeats: int = 1) -> float:
-    """The best of `repeats`."""
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - start)
-    return min(times)
+def attacked_shop(n_ratings: int) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The table, and the attackers' ratings of their targets."""
+    ratings, jobs = generate(n_ratings, seed=SEED, shop=True), []
+    for attack, options in ATTACKS.items():
+        done = sg.evaluation.inject(ratings, attack=attack, seed=SEED, keep_ids=True, **options)
+        jobs.append(done.ratings[done.planted].merge(done.campaigns))
+        ratings = done.ratings
+    return ratings, pd.concat(jobs)
 
 
-def warm_up() -> None:
-    sg.detect(sg.evaluation.inject(generate(20_000)).ratings)
+def write_table(n_ratings: int, folder: Path) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, frame in zip(("ratings", "jobs"), attacked_shop(n_ratings), strict=True):
+        frame.to_parquet(folder / f"{name}.parquet")
 
 
-def write_table(n_ratings: int, folder: Path) -> list[str]:
-    genuine = generate(n_ratings, seed=SEED)
-    attack = sg.evaluation.inject(genuine, size=min(ATTACKERS, n_ratings // 2000), seed=SEED, keep_ids=True)
-    genuine.to_parquet(folder / "genuine.parquet")
-    attack.ratings.to_parquet(folder / "attacked.parquet")
-    attack.ratings.to_csv(folder / "attacked.csv", index=False)
-    return [str(account) for account in attack.accounts]
+def findings(folder: Path) -> dict[str, str]:
+    jobs, named = pd.read_parquet(folder / "jobs.parquet"), pd.read_csv(folder / "out/campaigns.csv")["item"]
+    parts = pd.read_csv(folder / "out/accounts.csv", usecols=["user", "flagged"], chunksize=10**6)
+    flagged = pd.concat(part["user"][part["flagged"]] for part in parts)
+    figures = {}
+    for attack, own in jobs.groupby("attack"):
+        items, users = own["item"].drop_duplicates(), own["user"].drop_duplicates()
+        figures[f"`{attack}`: targets named; accounts flagged"] = (
+            f"{items.isin(named).sum()} of {len(items)}; {users.isin(flagged).sum()} of {len(users)}"
+        )
+    others = (~named.isin(jobs["item"])).sum(), (~flagged.isin(jobs["user"])).sum()
+    return figures | {"Other items named; other accounts flagged": "{}; {}".format(*others)}
 
 
-def by_stage(folder: Path, threads: int | None) -> dict[str, tuple[float, float]]:
-    """Each stage's seconds, and the peak memory by its end."""
-    warm_up()
-    marks = []
-
-    def stage(name: str) -> None:
-        marks.append((name, time.perf_counter(), peak_gib()))
-
-    stage("Reading the file")
-    examine(load_table(folder / "attacked.csv"), Options(), threads=threads, progress=stage)
-    stage("")
-    return {name: (end - start, peak) for (name, start, _), (_, end, peak) in pairwise(marks)}
-
-
-def whole_command(folder: Path, threads: int | None) -> tuple[float, float]:
-    command = [
-        sys.executable,
-        "-m",
-        "shilling_guard",
-        "detect",
-        folder / "attacked.csv",
-        "--out",
-        folder / "out",
-    ]
-    command += ["--threads", str(threads)] if threads else []
-    took = seconds(lambda: subprocess.run(command, check=True, capture_output=True))
-    return took, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / (
-        2**30 if sys.platform == "darwin" else 2**20
-    )
-
-
-def in_memory(folder: Path, threads: int | None, repeats: int) -> tuple[float, float]:
-    """The seconds of `detect` on a frame, and the share that it flags with no attack."""
-    warm_up()
-    flagged = (
-        sg.detect(pd.read_parquet(folder / "genuine.parquet"), threads=threads).accounts["flagged"].mean()
-    )
-    frame = pd.read_parquet(folder / "attacked.parquet")
-    return seconds(lambda: sg.detect(frame, threads=threads).accounts, repeats), flagged
-
-
-def svd_fit(folder: Path, repeats: int) -> tuple[float, float]:
-    """The fit alone, on a trainset that is already built."""
-    from surprise import SVD, Dataset, Reader
-
-    frame = pd.read_parquet(folder / "attacked.parquet", columns=["user", "item", "rating"])
-    trainset = Dataset.load_from_df(frame, Reader()).build_full_trainset()
-    return seconds(lambda: SVD().fit(trainset), repeats), peak_gib()
-
-
-def pca_varselect(folder: Path, attackers: list[str]) -> tuple[float, float]:
-    frame = pd.read_parquet(folder / "attacked.parquet")
-    labels = [int(account) for account in attackers]
-    run = sg.evaluation.evaluate(frame, labels=labels, detectors=["pca-varselect"], seeds=1).runs.iloc[0]
-    return run["seconds"], run["f1"]
-
-
-def measure(n_ratings: int, threads: int | None, peers: bool) -> dict[str, str]:
-    repeats = 3 if n_ratings <= 10**6 else 1
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        attackers = apart(write_table, n_ratings, folder)
-        figures = {
-            stage: f"{took:.2f} s, {peak:.2f} GiB"
-            for stage, (took, peak) in apart(by_stage, folder, threads).items()
-        }
-        took, peak = apart(whole_command, folder, threads)
-        figures["The `detect` command, file to written results"] = f"{took:.1f} s, {peak:.2f} GiB"
-        flagged = pd.read_csv(folder / "out/accounts.csv", dtype={"user": str}).query("flagged")["user"]
-        ours, false_alarms = apart(in_memory, folder, threads, repeats)
-        figures["`sg.detect` on a frame"] = f"{ours:.2f} s"
-        figures["F1"] = f"{2 * flagged.isin(attackers).sum() / (len(flagged) + len(attackers)):.3f}"
-        figures["Flagged with no attack"] = f"{false_alarms:.3%}"
-        if peers:
-            took, peak = apart(svd_fit, folder, repeats)
-            figures["Surprise's SVD fit"] = f"{took:.2f} s, {peak:.2f} GiB"
-            figures["`sg.detect` over the SVD fit"] = f"{ours / took:.2f}"
-            took, f1 = apart(pca_varselect, folder, attackers)
-            figures["PCA-VarSelect, told the attack's size"] = f"{took:.2f} s, F1 {f1:.2f}"
-            figures["`sg.detect` over PCA-VarSelect"] = f"{ours / took:.2f}"
-    return figures
+def measure(n_ratings: int, folder: Path) -> dict[str, object]:
+    table = folder / "ratings.parquet"
+    if not table.exists():
+        run(__file__, "--ratings", n_ratings, "--folder", folder.parent, "--only-write")
+    took, peak = run(*COMMAND, "clean", table, "--out", folder / "clean.parquet", "--report", folder / "out")
+    peer_took, peer_peak = run("-c", PEER, table, folder / "clean.parquet")
+    return {
+        "Seconds": took,
+        "Peak GiB": peak,
+        "Time over pandas'": took / peer_took,
+        "Memory over pandas'": peak / peer_peak,
+    } | findings(folder)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--ratings", default="100000,1000000,10000000", help="table sizes")
-    parser.add_argument("--threads", type=int)
-    parser.add_argument(
-        "--no-peers", action="store_true", help="Surprise needs about 0.5 GiB a million ratings"
-    )
+    parser.add_argument("--ratings", default="1000000,10000000,100000000", help="table sizes")
+    parser.add_argument("--folder", type=Path, help="keep the tables here, and use those that it has")
+    parser.add_argument("--only-write", action="store_true", help="make the tables, and stop")
     options = parser.parse_args()
-    sizes = map(int, options.ratings.split(","))
-    table = pd.DataFrame(
-        {f"{size:,}": measure(size, options.threads, not options.no_peers) for size in sizes}
-    )
-    show("Wall time, and peak memory so far", table.rename_axis("Ratings"))
-
-    def start_up(*words: str) -> float:
-        return seconds(lambda: subprocess.run([sys.executable, *words], check=True, capture_output=True), 10)
-
-    ratio = start_up("-m", "shilling_guard", "--help") / start_up("-c", "import typer")
-    print(f"\n--help over importing typer: {ratio:.2f}")
+    with tempfile.TemporaryDirectory() as temporary:
+        folders = {int(size): Path(options.folder or temporary, size) for size in options.ratings.split(",")}
+        if options.only_write:
+            for size, folder in folders.items():
+                write_table(size, folder)
+            return
+        run(*COMMAND, "compile")
+        table = pd.DataFrame({f"{size:,}": measure(size, folder) for size, folder in folders.items()})
+    show("`clean --report`", table.rename_axis("Ratings"), digits=1)
 
 
 if __name__ == "__main__":

@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from shilling_guard.cli.clean import clean
+from shilling_guard.cli.compile import compile
 from shilling_guard.cli.console import with_plain_errors
 from shilling_guard.cli.demo import demo
 from shilling_guard.cli.detect import detect
@@ -22,7 +23,7 @@ app = typer.Typer(
     rich_markup_mode=None,  # Plain help, without the time that it takes to import rich.
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for command in (detect, clean, explain, inject, evaluate, demo):
+for command in (detect, clean, explain, inject, evaluate, demo, compile):
     app.command()(with_plain_errors(command))
 
 

@@ -78,13 +78,17 @@ def assemble(user: Ints, item: Ints, level: Ints, time: Floats | None, n_items: 
     return Observed(starts, item[cells], snapped, None if time is None else time[cells], n_items), cells
 
 
-@kernel
 def refine(owner: Ints, other: Ints, level: Ints, other_hash: Ints, size: int) -> Ints:
     """Hash each owner's unordered set of (other's hash, value), with SplitMix64's mixing constants."""
     total = np.zeros(size, dtype=np.uint64)
+    _add_hashes(owner, other, level, other_hash, total)
+    return total
+
+
+@kernel
+def _add_hashes(owner: Ints, other: Ints, level: Ints, other_hash: Ints, total: Ints) -> None:
     for cell in range(len(owner)):
         bits = other_hash[other[cell]] + np.uint64(level[cell] + 1) * np.uint64(0x9E3779B97F4A7C15)
         bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
         bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
         total[owner[cell]] += bits ^ (bits >> np.uint64(31))
-    return total

@@ -20,14 +20,24 @@ _threads: ContextVar[int | None] = ContextVar("threads", default=None)
 
 
 def kernel(function: Function) -> Function:
-    """Compile on first call, keeping the code beside the source or else in the user's cache folder."""
+    """Compile on first call, keeping the code beside the source or else in the user's cache folder.
+
+    Kernels are plain loops that fill arrays which they are given. Each NumPy call within one would be
+    compiled too, and the first run waits for that.
+    """
     options = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz", "arcp"}}
+    options["no_cfunc_wrapper"] = True
     with suppress(RuntimeError, OSError):
         cached = numba.njit(cache=True, **options)(function)
         os.makedirs(cached.stats.cache_path, exist_ok=True)  # numba checks no folder for code in a zip.
         if os.access(cached.stats.cache_path, os.W_OK):
             return cast(Function, cached)
     return cast(Function, numba.njit(**options)(function))  # Each process compiles for itself.
+
+
+def is_cached() -> bool:
+    """Whether compiled code outlives the process."""
+    return cast(Any, kernel(is_cached)).stats.cache_path is not None
 
 
 def thread_count() -> int:

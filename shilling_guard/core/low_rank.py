@@ -7,12 +7,13 @@ them and adds up what the items need, so the ratings are never regrouped by item
 """
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from math import exp, sqrt
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from shilling_guard.core.arrays import Floats, Ints
-from shilling_guard.core.jit import kernel
+from shilling_guard.core.jit import in_blocks, kernel
 from shilling_guard.core.observed import Observed
 
 FACTORS = 10
@@ -25,6 +26,8 @@ _LEAST_NOISE = 0.01
 _MOST_SQUARE = 4.0  # times the noise, that one rating adds to its account's scatter
 _AREA, _ITEM_MEAN, _ACCOUNT_MEAN = WIDTH * WIDTH, ACCOUNT_BIAS * WIDTH, ITEM_BIAS * WIDTH
 _SCATTER_PRIOR = 12.0  # ratings' worth of the table's scatter in each account's
+
+Whole: TypeAlias = int | np.int64
 
 
 class AccountFit(NamedTuple):
@@ -63,7 +66,13 @@ class ItemModel:
 
     def updated(self, statistics: Floats) -> "ItemModel":
         """The next round's model, from the statistics of all accounts."""
-        moments = _fit_items(statistics[:-1], self.noise / self.item_variance, self.noise)
+        moments = np.empty((len(statistics) - 1, WIDTH, WIDTH), np.float32)
+
+        def fit(start: int, stop: int) -> None:
+            penalty, sums, out = self.noise / self.item_variance, statistics[start:stop], moments[start:stop]
+            _fit_items(_flat(sums), penalty, self.noise, ACCOUNT_BIAS, _work(), _flat(out))
+
+        in_blocks(fit, len(moments), block=2048)
         squares, (n_accounts, residual_squares, n_cells, shortfall) = statistics[-1, 0], statistics[-1, 1, :4]
         item_variance = self.item_variance.copy()
         weight = np.minimum(statistics[:-1, ITEM_BIAS, ITEM_BIAS], 20)
@@ -101,9 +110,20 @@ class ItemModel:
     def _fit(self, columns: Observed, sums: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         value = ((columns.value - self.mean) / self.spread).astype(np.float32)
         penalty = (self.noise / self.account_variance).astype(np.float64)
-        return _fit_accounts(
-            columns.starts, columns.item, value, self.moments, penalty, self.noise, self.anomaly_odds, sums
-        )
+        weight, fitted, left_out, deviation = np.ones((4, len(value)), np.float32)
+        found = np.empty((columns.n_users, WIDTH), np.float32), fitted, left_out, deviation
+        model = _flat(self.moments), penalty, self.noise, self.anomaly_odds
+        work = np.empty((1, _AREA + WIDTH), np.float32), np.empty((1, _AREA), np.float32), _work(), weight
+        _fit_accounts(columns.starts, columns.item, value, *model, _flat(sums), *work, *found)
+        return found
+
+
+def _flat(matrices: Floats) -> Floats:
+    return matrices.reshape(len(matrices), matrices.shape[1] * WIDTH)
+
+
+def _work() -> Floats:
+    return np.empty(_AREA + WIDTH)
 
 
 def unknown(fixed: int) -> Floats:
@@ -130,46 +150,45 @@ def first_model(sample: Observed, directions: Floats) -> ItemModel:
 
 @kernel
 def posterior(
-    gram: Floats, pull: Floats, penalty: Floats, noise: float, fixed: int, work: Floats, out: Floats
+    sums: Floats, row: Whole, penalty: Floats, noise: float, fixed: Whole, work: Floats, out: Floats
 ) -> None:
-    """Write to `out` the second moments of a ridge fit in which place `fixed` is held at 1.
+    """Write to a row of `out` the second moments of a ridge fit in which place `fixed` is held at 1.
 
-    Row `fixed` of `out` is then the mean. `work` is left holding the inverse of the penalised Gram matrix.
+    That row of `sums` is a Gram matrix and then its right-hand side. Row `fixed` of the moments is the mean.
     """
     for a in range(WIDTH):
         for b in range(WIDTH):
-            work[a, b] = gram[a, b] if a != fixed and b != fixed else 0.0
-        work[a, a] += penalty[a]
+            work[a * WIDTH + b] = sums[row, a * WIDTH + b] * (a != fixed) * (b != fixed)
+        work[a * WIDTH + a] += penalty[a]
     for pivot in range(WIDTH):  # Gauss-Jordan in place; a positive definite matrix needs no pivoting.
-        inverse = 1 / work[pivot, pivot]
-        work[pivot, pivot] = 1
+        inverse = 1 / work[pivot * WIDTH + pivot]
+        work[pivot * WIDTH + pivot] = 1
         for b in range(WIDTH):
-            work[pivot, b] *= inverse
+            work[_AREA + b] = work[pivot * WIDTH + b] * inverse
         for a in range(WIDTH):
-            if a != pivot:
-                factor = work[a, pivot]
-                work[a, pivot] = 0
-                for b in range(WIDTH):
-                    work[a, b] -= factor * work[pivot, b]
-    work[fixed, fixed] = 0
-    for a in range(WIDTH):
-        total = 0.0
+            factor = work[a * WIDTH + pivot]
+            work[a * WIDTH + pivot] = 0
+            for b in range(WIDTH):
+                work[a * WIDTH + b] -= factor * work[_AREA + b]
         for b in range(WIDTH):
-            total += work[a, b] * (pull[b] - gram[fixed, b])
-        work[WIDTH, a] = total
-    work[WIDTH, fixed] = 1
+            work[pivot * WIDTH + b] = work[_AREA + b]
+    work[fixed * WIDTH + fixed] = 0
+    for a in range(WIDTH):
+        total = 1.0 * (a == fixed)
+        for b in range(WIDTH):
+            total += work[a * WIDTH + b] * (sums[row, _AREA + b] - sums[row, fixed * WIDTH + b])
+        work[_AREA + a] = total
     for a in range(WIDTH):
         for b in range(WIDTH):
-            out[a, b] = work[WIDTH, a] * work[WIDTH, b] + noise * work[a, b]
+            out[row, a * WIDTH + b] = work[_AREA + a] * work[_AREA + b] + noise * work[a * WIDTH + b]
 
 
 @kernel
-def _fit_items(sums: Floats, penalty: Floats, noise: float) -> Floats:
-    moments = np.empty((len(sums), WIDTH, WIDTH), np.float32)
-    work = np.empty((WIDTH + 1, WIDTH))
+def _fit_items(
+    sums: Floats, penalty: Floats, noise: float, fixed: int, work: Floats, moments: Floats
+) -> None:
     for i in range(len(sums)):
-        posterior(sums[i, :WIDTH], sums[i, WIDTH], penalty, noise, ACCOUNT_BIAS, work, moments[i])
-    return moments
+        posterior(sums, i, penalty, noise, fixed, work, moments)
 
 
 @kernel
@@ -177,96 +196,92 @@ def _fit_accounts(
     starts: Ints,
     item: Ints,
     value: Floats,
-    moments: Floats,
+    items: Floats,
     penalty: Floats,
     noise: float,
     odds: float,
-    sums: Floats,
-) -> tuple[Floats, Floats, Floats, Floats]:
+    totals: Floats,
+    gram: Floats,
+    own: Floats,
+    work: Floats,
+    weight: Floats,
+    vectors: Floats,
+    fitted: Floats,
+    left_out: Floats,
+    deviation: Floats,
+) -> None:
     """Fit each account, then again with its far-off ratings weighed down.
 
-    If `sums` has rows, the items' statistics are added to it. If not, the cells' deviations are worked out.
+    If `totals` has rows, the items' statistics are added to it. If not, the cells' deviations are worked out.
     The loops over cells index flat arrays and take no slices, which would cost more than the arithmetic.
     """
-    vectors = np.empty((len(starts) - 1, WIDTH), np.float32)
-    fitted, deviation = np.empty(len(item), np.float32), np.zeros(len(item), np.float32)
-    left_out, weight = np.zeros(len(item), np.float32), np.ones(len(item), np.float32)
-    gram, own, work = np.empty(_AREA, np.float32), np.empty(_AREA, np.float32), np.empty((WIDTH + 1, WIDTH))
-    pull = np.empty(WIDTH, np.float32)
-    square_gram, square_own = gram.reshape(WIDTH, WIDTH), own.reshape(WIDTH, WIDTH)
-    items, totals = moments.reshape(len(moments), _AREA), sums.reshape(len(sums), _AREA + WIDTH)
-    account = 0
+    account = len(vectors) * 0  # A literal would have the callee compiled twice.
     while account < len(vectors):
         first, last = np.uint64(starts[account]), np.uint64(starts[account + 1])
-        copies = _copies(starts, item, value, account)
-        gram[:], pull[:] = 0, 0
-        for cell in range(first, last):
-            i = np.uint32(item[cell])
-            for k in range(_AREA):
-                gram[k] += items[i, k]
-            for k in range(WIDTH):
-                pull[k] += value[cell] * items[i, _ITEM_MEAN + k]
-        posterior(square_gram, pull, penalty, noise, ITEM_BIAS, work, square_own)
-
-        squares = 0.0
-        for cell in range(first, last):
-            i, product = np.uint32(item[cell]), np.float32(0)
-            for k in range(WIDTH):
-                product += own[_ACCOUNT_MEAN + k] * items[i, _ITEM_MEAN + k]
-            fitted[cell] = product
-            squares += min((value[cell] - product) ** 2, _MOST_SQUARE * noise)
-        variance = (squares + _SCATTER_PRIOR * noise) / (last - first + _SCATTER_PRIOR)
-        changed = False
-        for cell in range(first, last):
-            square = (value[cell] - fitted[cell]) ** 2 / variance
-            if odds > 0 and square > NEAR * NEAR:
-                weight[cell], changed = 1 / (1 + odds * np.exp(min(square / 2, 12.0))), True
-                i, lost = np.uint32(item[cell]), np.float32(1 - weight[cell])
+        copies, variance = _copies(starts, item, value, account), noise
+        for again in range(2):
+            for k in range(_AREA + WIDTH):
+                gram[0, k] = 0
+            for cell in range(first, last):
+                i, share = np.uint32(item[cell]), weight[cell]
                 for k in range(_AREA):
-                    gram[k] -= lost * items[i, k]
+                    gram[0, k] += share * items[i, k]
                 for k in range(WIDTH):
-                    pull[k] -= lost * value[cell] * items[i, _ITEM_MEAN + k]
-        if changed:
-            posterior(square_gram, pull, penalty, noise, ITEM_BIAS, work, square_own)
+                    gram[0, _AREA + k] += share * value[cell] * items[i, _ITEM_MEAN + k]
+            posterior(gram, np.int64(0), penalty, noise, np.int64(ITEM_BIAS), work, own)
+            squares = 0.0
+            for cell in range(first, last):
+                i, product = np.uint32(item[cell]), np.float32(0)
+                for k in range(WIDTH):
+                    product += own[0, _ACCOUNT_MEAN + k] * items[i, _ITEM_MEAN + k]
+                fitted[cell], square = product, (value[cell] - product) * (value[cell] - product)
+                squares += square if square < _MOST_SQUARE * noise else _MOST_SQUARE * noise
+            if again:
+                break
+            variance = (squares + _SCATTER_PRIOR * noise) / (last - first + _SCATTER_PRIOR)
+            if odds == 0:
+                break
+            for cell in range(first, last):
+                square = (value[cell] - fitted[cell]) * (value[cell] - fitted[cell]) / variance
+                if square > NEAR * NEAR:
+                    weight[cell] = 1 / (1 + odds * exp(square / 2 if square < 24 else 12.0))
         for same in range(account, account + copies):
             for k in range(WIDTH):
-                vectors[same, k] = own[_ACCOUNT_MEAN + k]
+                vectors[same, k] = own[0, _ACCOUNT_MEAN + k]
 
-        if len(sums) == 0:
+        if len(totals) == 0:
             for cell in range(first, last):
-                i, product, moment = np.uint32(item[cell]), np.float32(0), np.float32(0)
-                for k in range(WIDTH):
-                    product += own[_ACCOUNT_MEAN + k] * items[i, _ITEM_MEAN + k]
+                i, product, moment = np.uint32(item[cell]), fitted[cell], np.float32(0)
                 for k in range(_AREA):
-                    moment += own[k] * items[i, k]
+                    moment += own[0, k] * items[i, k]
                 # The fit's variance over the noise is the cell's leverage, on account and item together.
-                doubt = max(float(moment - product * product), 0.0)
-                kept = 1 - min(weight[cell] * doubt / noise, 0.7)
-                fitted[cell], left_out[cell] = product, value[cell] - (value[cell] - product) / kept
-                deviation[cell] = (value[cell] - product) / kept / np.sqrt(variance + doubt / kept)
+                doubt = moment - product * product if moment > product * product else 0.0
+                kept = 1 - weight[cell] * doubt / noise
+                kept = kept if kept > 0.3 else 0.3
+                left_out[cell] = value[cell] - (value[cell] - product) / kept
+                deviation[cell] = (value[cell] - product) / kept / sqrt(variance + doubt / kept)
         elif last > first:
-            misfit, counted = 0.0, 0.0
+            misfit, counted, table = 0.0, 0.0, len(totals) - 1
             for cell in range(first, last):
                 i, share = np.uint32(item[cell]), weight[cell] * np.float32(copies)
                 pulled = share * value[cell]
                 for k in range(_AREA):
-                    totals[i, k] += share * own[k]
+                    totals[i, k] += share * own[0, k]
                 for k in range(WIDTH):
-                    totals[i, _AREA + k] += pulled * own[_ACCOUNT_MEAN + k]
-                misfit, counted = misfit + pulled * value[cell], counted + share
+                    totals[i, _AREA + k] += pulled * own[0, _ACCOUNT_MEAN + k]
+                misfit, counted = misfit + pulled * (value[cell] - 2 * fitted[cell]), counted + share
+            product = np.float32(0)
             for k in range(_AREA):
-                misfit += copies * gram[k] * own[k]
+                product += gram[0, k] * own[0, k]
             for k in range(WIDTH):
-                misfit -= 2 * copies * pull[k] * own[_ACCOUNT_MEAN + k]
-                sums[-1, 0, k] += copies * square_own[k, k]
-            sums[-1, 1, 0] += copies
-            sums[-1, 1, 1] += misfit
-            sums[-1, 1, 2] += counted
+                totals[table, k] += copies * own[0, k * WIDTH + k]
+            totals[table, WIDTH] += copies
+            totals[table, WIDTH + 1] += misfit + copies * product
+            totals[table, WIDTH + 2] += counted
         for cell in range(last, np.uint64(starts[account + copies])):
             like = cell - (last - first)
             fitted[cell], left_out[cell], deviation[cell] = fitted[like], left_out[like], deviation[like]
         account += copies
-    return vectors, fitted, left_out, deviation
 
 
 @kernel

@@ -6,6 +6,7 @@ non-negative least squares with an l1 penalty, over the account's nearest refere
 
 from dataclasses import dataclass
 from functools import cached_property
+from math import sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -56,113 +57,129 @@ class Dictionary:
     def raters(self) -> Ints:
         return self.columns.user[self.columns.by_item[1]]
 
+    @cached_property
+    def _by_rarity(self) -> tuple[Ints, Ints]:
+        """The items from the rarest on, and each one's place among them."""
+        order = np.argsort(self.columns.popularity, kind="stable").astype(np.int32)
+        return order, np.argsort(order)
+
     def approximate(self, accounts: Observed, own: Ints, *, sweeps: int = SWEEPS) -> Approximation:
         """`own` is each account's place in the dictionary, which is left out, or -1."""
-        index = (self.columns.by_item[0], self.raters, self.weight, self.surprisal)
-        atoms = (self.columns.starts, self.columns.item, self.inverse_length)
-        return Approximation(*_approximate(accounts.starts, accounts.item, own, *index, *atoms, sweeps))
-
-
-@kernel
-def _approximate(
-    starts: Ints,
-    item: Ints,
-    own: Ints,
-    rater_starts: Ints,
-    raters: Ints,
-    weight: Floats,
-    surprisal: Floats,
-    atom_starts: Ints,
-    atom_item: Ints,
-    inverse_length: Floats,
-    sweeps: int,
-) -> tuple[Floats, Floats, Ints, Floats]:
-    explained, cosine = np.zeros(len(own)), np.zeros((len(own), NEIGHBOURS), np.float32)
-    neighbours = np.zeros((len(own), NEIGHBOURS), np.int32)
-    rarity = np.zeros((len(own), NEIGHBOURS), np.float32)
-    overlap = np.zeros(len(inverse_length), np.float32)
-    met = np.empty(len(inverse_length) + 1, np.int32)
-    residual = np.zeros(len(weight), np.float32)  # Times the item's entry, so a dot product is a plain sum.
-    shared = np.zeros(len(weight), np.float32)
-    for account in range(len(own)):
-        items = item[starts[account] : starts[account + 1]]
-        nearest = _nearest(items, own[account], rater_starts, raters, weight, inverse_length, overlap, met)
-        if len(nearest) == 0:
-            continue
-        for i in items:
-            residual[i], shared[i] = weight[i], surprisal[i]
-        inverse = 1 / np.sqrt(weight[items].sum())
-        for k, atom in enumerate(nearest):
-            product, total = np.float32(0), np.float32(0)
-            for cell in range(np.uint64(atom_starts[atom]), np.uint64(atom_starts[atom + 1])):
-                i = np.uint32(atom_item[cell])
-                product, total = product + residual[i], total + shared[i]
-            neighbours[account, k], rarity[account, k] = atom, total
-            cosine[account, k] = product * inverse * inverse_length[atom]
-        for i in items:
-            residual[i], shared[i] = weight[i] * inverse, 0
-
-        share = np.zeros(len(nearest))
-        for _ in range(sweeps):
-            for k, atom in enumerate(nearest):
-                first, last = np.uint64(atom_starts[atom]), np.uint64(atom_starts[atom + 1])
-                product = np.float32(0)
-                for cell in range(first, last):
-                    product += residual[np.uint32(atom_item[cell])]
-                pull = product * inverse_length[atom]
-                step = max(pull - PENALTY, -share[k])
-                if abs(step) > 1e-5:
-                    share[k] += step
-                    explained[account] += step * (2 * pull - step)
-                    change = np.float32(step * inverse_length[atom])
-                    for cell in range(first, last):
-                        i = np.uint32(atom_item[cell])
-                        residual[i] -= change * weight[i]
-
-        for i in items:
-            residual[i] = 0
-        for atom in nearest:
-            for cell in range(np.uint64(atom_starts[atom]), np.uint64(atom_starts[atom + 1])):
-                residual[np.uint32(atom_item[cell])] = 0
-    return explained, cosine, neighbours, rarity
+        (order, place), atoms = self._by_rarity, self.columns
+        item = order[np.sort(accounts.user.astype(np.int64) << 32 | place[accounts.item]) & 0xFFFFFFFF]
+        shape = accounts.n_users, NEIGHBOURS
+        cosine, rarity = np.zeros(shape, np.float32), np.zeros(shape, np.float32)
+        found = Approximation(np.zeros(accounts.n_users), cosine, np.full(shape, -1, np.int32), rarity)
+        visits = np.maximum(LEAST_VISITS, VISITS_PER_RATING * accounts.sizes)
+        index = atoms.by_item[0], self.raters, self.weight, self.inverse_length
+        work = np.zeros(atoms.n_users, np.float32), np.empty(atoms.n_users + 1, np.uint32)
+        _nearest(accounts.starts, item, own.astype(np.int64), visits, *index, *work, cosine, found.neighbours)
+        columns = atoms.starts, atoms.item, self.weight, self.surprisal, self.inverse_length
+        residual, shared = np.zeros((2, atoms.n_items), np.float32)
+        _fit(accounts.starts, item, *columns, sweeps, residual, shared, np.zeros(NEIGHBOURS), *found)
+        return found._replace(neighbours=np.maximum(found.neighbours, 0))
 
 
 @kernel
 def _nearest(
-    items: Ints,
-    own: int,
+    starts: Ints,
+    item: Ints,
+    own: Ints,
+    visits: Ints,
     rater_starts: Ints,
     raters: Ints,
     weight: Floats,
     inverse_length: Floats,
     overlap: Floats,
     met: Ints,
-) -> Ints:
-    """The atoms of largest cosine over the items searched, nearest first. `overlap` is left all zero."""
-    visits = max(LEAST_VISITS, VISITS_PER_RATING * len(items))
-    n_met = 0
-    for place in np.argsort(-weight[items], kind="mergesort"):
-        i = items[place]
-        count = min(rater_starts[i + 1] - rater_starts[i], visits)
-        entry = weight[i]
-        for cell in range(np.uint64(rater_starts[i]), np.uint64(rater_starts[i] + count)):
-            atom = np.uint32(raters[cell])
-            met[np.uint32(n_met)] = atom
-            n_met += overlap[atom] == 0
-            overlap[atom] += entry
-        visits -= count
-        if visits == 0:
-            break
+    closeness: Floats,
+    best: Ints,
+) -> None:
+    """Write to `best` the atoms of largest cosine over the items searched, nearest first."""
+    for account in range(len(own)):
+        left, n_met = visits[account], 0
+        for place in range(starts[account], starts[account + 1]):
+            i = item[place]
+            count, entry = rater_starts[i + 1] - rater_starts[i], weight[i]
+            count = count if count < left else left
+            for cell in range(np.uint64(rater_starts[i]), np.uint64(rater_starts[i] + count)):
+                atom = np.uint32(raters[cell])
+                met[np.uint32(n_met)] = atom
+                n_met += overlap[atom] == 0
+                overlap[atom] += entry
+            left -= count
 
-    best = np.zeros(NEIGHBOURS, np.int32)
-    closeness = np.zeros(NEIGHBOURS, np.float32)
-    for atom in met[:n_met]:
-        cosine = overlap[atom] * inverse_length[atom]
-        overlap[atom] = 0
-        if cosine > closeness[-1] and atom != own:
-            k = NEIGHBOURS - 1
-            while k > 0 and closeness[k - 1] < cosine:
-                best[k], closeness[k] = best[k - 1], closeness[k - 1]
-                k -= 1
-            best[k], closeness[k] = atom, cosine
-    return best[: np.count_nonzero(closeness)]
+        least = np.float32(0)
+        for place in range(n_met):
+            atom = met[place]
+            cosine = overlap[atom] * inverse_length[atom]
+            overlap[atom] = 0
+            if cosine > least and atom != own[account]:
+                k = NEIGHBOURS - 1
+                while k > 0 and closeness[account, k - 1] < cosine:
+                    best[account, k], closeness[account, k] = best[account, k - 1], closeness[account, k - 1]
+                    k -= 1
+                best[account, k], closeness[account, k] = atom, cosine
+                least = closeness[account, NEIGHBOURS - 1]
+
+
+@kernel
+def _fit(
+    starts: Ints,
+    item: Ints,
+    atom_starts: Ints,
+    atom_item: Ints,
+    weight: Floats,
+    surprisal: Floats,
+    inverse_length: Floats,
+    sweeps: int,
+    residual: Floats,  # Times the item's entry, so a dot product is a plain sum.
+    shared: Floats,
+    share: Floats,
+    explained: Floats,
+    cosine: Floats,
+    neighbours: Ints,
+    rarity: Floats,
+) -> None:
+    """Coordinate descent, after a sweep that only measures and before one that clears the residual."""
+    for account in range(len(explained)):
+        square = 0.0
+        for place in range(starts[account], starts[account + 1]):
+            square += weight[item[place]]
+        for place in range(starts[account], starts[account + 1]):
+            i = item[place]
+            residual[i], shared[i] = weight[i] / sqrt(square), surprisal[i]
+        for sweep in range(-1, sweeps + 1):
+            for k in range(NEIGHBOURS):
+                atom = neighbours[account, k]
+                if atom < 0:
+                    break
+                cells = range(np.uint64(atom_starts[atom]), np.uint64(atom_starts[atom + 1]))
+                product, total = np.float32(0), np.float32(0)
+                if sweep < 0:
+                    for cell in cells:
+                        product += residual[np.uint32(atom_item[cell])]
+                        total += shared[np.uint32(atom_item[cell])]
+                    cosine[account, k], rarity[account, k], share[k] = (
+                        product * inverse_length[atom],
+                        total,
+                        0,
+                    )
+                elif sweep < sweeps:
+                    for cell in cells:
+                        product += residual[np.uint32(atom_item[cell])]
+                    pull = product * inverse_length[atom]
+                    step = pull - PENALTY if pull - PENALTY > -share[k] else -share[k]
+                    if abs(step) > 1e-5:
+                        share[k] += step
+                        explained[account] += step * (2 * pull - step)
+                        change = np.float32(step * inverse_length[atom])
+                        for cell in cells:
+                            residual[np.uint32(atom_item[cell])] -= (
+                                change * weight[np.uint32(atom_item[cell])]
+                            )
+                else:
+                    for cell in cells:
+                        residual[np.uint32(atom_item[cell])] = 0
+        for place in range(starts[account], starts[account + 1]):
+            residual[item[place]], shared[item[place]] = 0, 0

@@ -49,16 +49,18 @@ class Observed:
         """Each item's count of cells, and the sum of their values."""
         return np.stack([self.popularity, self.item_sums(self.value)])
 
+    def owners(self, cells: Ints) -> Ints:
+        """The users of a few cells."""
+        return np.searchsorted(self.starts, cells, side="right") - 1
+
     def only_cells(self, kept: Bools) -> "Observed":
         """The same users and items with fewer cells."""
-        return self._with_cells(starts_of(kept)[self.starts], kept)
+        return self._with_cells(np.searchsorted(cells := np.flatnonzero(kept), self.starts), cells)
 
     def take(self, users: Ints) -> "Observed":
         """These users' columns, in this order; one may come more than once."""
         sizes = self.sizes[users]
-        starts = starts_of(sizes)
-        cells = np.repeat(self.starts[users] - starts[:-1], sizes) + np.arange(starts[-1])
-        return self._with_cells(starts, cells)
+        return self._with_cells(starts_of(sizes), spans(self.starts[users], sizes))
 
     def block(self, start: int, stop: int) -> "Observed":
         """A run of columns, sharing this matrix's memory."""
@@ -83,12 +85,21 @@ def starts_of(counts: Ints | Bools) -> Ints:
     return starts
 
 
-@kernel
+def spans(first: Ints, sizes: Ints) -> Ints:
+    """So many numbers from each first one, end to end."""
+    starts = starts_of(sizes)
+    return np.repeat(first - starts[:-1], sizes) + np.arange(starts[-1])
+
+
 def group_cells(group: Ints, starts: Ints) -> Ints:
     """A stable argsort of `group` by counting, given where each group starts."""
-    cursor = starts[:-1].copy()
     cells = np.empty(len(group), dtype=np.int32)
+    _deal(group, starts[:-1].copy(), cells)
+    return cells
+
+
+@kernel
+def _deal(group: Ints, cursor: Ints, cells: Ints) -> None:
     for cell in range(len(group)):
         cells[cursor[group[cell]]] = cell
         cursor[group[cell]] += 1
-    return cells

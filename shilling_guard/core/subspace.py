@@ -1,11 +1,12 @@
 """Directions that a sample of columns shares, and how well another column's items agree along them."""
 
 from dataclasses import dataclass
+from math import sqrt
 
 import numpy as np
 from scipy import sparse
 
-from shilling_guard.core.arrays import Floats, Ints
+from shilling_guard.core.arrays import Bools, Floats, Ints
 from shilling_guard.core.jit import kernel
 from shilling_guard.core.observed import Observed
 
@@ -28,8 +29,17 @@ class Subspace:
         A column from the sample (`own` is its place there, else -1) is first taken back out of its items'
         positions, by its `entry` in each cell. Cells whose `band` is 0 have no other rater and are skipped.
         """
-        cells = (columns.starts, columns.item, entry, weight, band)
-        return _coherence(*cells, own, self.items, self.accounts, self.centres)
+        cells = (
+            columns.starts,
+            columns.item,
+            entry,
+            weight,
+            np.minimum(band, len(self.centres) - 1),
+            band > 0,
+        )
+        out, work = np.zeros(len(own)), np.zeros((2, self.items.shape[1]), np.float32)
+        _coherence(*cells, own, self.items, self.accounts, self.centres, work[0], work[1], out)
+        return out
 
 
 def learn_subspace(
@@ -37,21 +47,24 @@ def learn_subspace(
 ) -> Subspace:
     """A randomised SVD of the sample with these entries. With `band`, directions are centred in each."""
     shape = (sample.n_users, sample.n_items)
-    matrix = sparse.csr_array((entry, sample.item, sample.starts.astype(np.int32)), shape=shape)
-    length = np.sqrt(np.bincount(sample.user, entry * entry, sample.n_users))
+    # A lone rating ties no two items together, and most of a shop's accounts have no more.
+    tying = np.flatnonzero(sample.sizes > 1)
+    matrix = sparse.csr_array((entry, sample.item, sample.starts.astype(np.int32)), shape=shape)[tying]
+    length = np.sqrt(sample.user_sums(entry * entry)[tying])
     scale = (1 / np.maximum(length, 1e-3)).astype(np.float32)[:, None]
 
     # Columns count equally, whatever their size, so the SVD is of `scale * matrix`.
-    span = rng.standard_normal((sample.n_users, rank + _SPARE_DIRECTIONS), dtype=np.float32)
+    span = rng.standard_normal((len(tying), rank + _SPARE_DIRECTIONS), dtype=np.float32)
     for step in range(_POWER_STEPS + 1):
         # Either side can keep the directions apart, and a shop has far fewer items than accounts.
-        by_items, items = sample.n_items < sample.n_users, matrix.T @ (scale * span)
+        by_items, items = sample.n_items < len(tying), matrix.T @ (scale * span)
         span = scale * (matrix @ (_orthonormal(items) if by_items else items))
         if not by_items or step == _POWER_STEPS:
             span = _orthonormal(span)
     items = matrix.T @ (scale * span)
     turn = np.linalg.eigh((items.T @ items).astype(np.float64))[1][:, ::-1][:, :rank].astype(np.float32)
-    items, accounts = items @ turn, scale * (span @ turn)
+    items, accounts = items @ turn, np.zeros((sample.n_users, rank), np.float32)
+    accounts[tying] = scale * (span @ turn)
 
     centres = np.zeros((1 if band is None else band.max() + 1, items.shape[1]), np.float32)
     if band is not None:
@@ -77,36 +90,39 @@ def _coherence(
     entry: Floats,
     weight: Floats,
     band: Ints,
+    shared: Bools,
     own: Ints,
     items: Floats,
     accounts: Floats,
     centres: Floats,
-) -> Floats:
-    rank = items.shape[1]
-    out = np.zeros(len(own))
-    position = np.empty(rank, np.float32)
-    total = np.empty(rank, np.float32)
+    position: Floats,
+    total: Floats,
+    out: Floats,
+) -> None:
+    rank = len(total)
     for column in range(len(own)):
-        total[:] = 0
-        self_products, count = 0.0, 0
-        place = max(own[column], 0)
+        self_products, count = np.float64(0), 0
+        place = own[column]  # At -1, any row will do: it counts for nothing.
         for cell in range(starts[column], starts[column + 1]):
-            if band[cell] == 0:
+            if not shared[cell]:
                 continue
             own_entry = entry[cell] if own[column] >= 0 else np.float32(0)
             square = np.float32(0)
             for k in range(rank):
                 position[k] = items[item[cell], k] - own_entry * accounts[place, k]
                 square += position[k] * position[k]
-            shrink = np.float32(1 / (np.sqrt(square) + 1e-6))
-            centre = min(band[cell], len(centres) - 1)
+            shrink = np.float32(1 / (sqrt(square) + 1e-6))
+            centre = band[cell]
             square = np.float32(0)
             for k in range(rank):
                 part = weight[cell] * (position[k] * shrink - centres[centre, k])
                 total[k] += part
                 square += part * part
-            self_products += float(square)
+            self_products += square
             count += 1
+        products = -self_products
+        for k in range(rank):
+            products += total[k] * total[k]
+            total[k] = 0
         if count > 1:
-            out[column] = (np.sum(total * total) - self_products) / (self_products + 1e-6) / (count - 1)
-    return out
+            out[column] = products / (self_products + 1e-6) / (count - 1)

@@ -7,20 +7,22 @@ matrix in memory and a table spread over a cluster.
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Protocol, TypeAlias
+from itertools import pairwise
+from typing import Any, NamedTuple, Protocol, TypeAlias, cast
 
 import numpy as np
 
 from shilling_guard.core.arrays import Floats, Ints
 from shilling_guard.core.jit import Part, in_blocks, thread_count
-from shilling_guard.core.observed import Observed, group_cells, starts_of
-from shilling_guard.detection.ratings import Ratings, joined, ratings_of
+from shilling_guard.core.observed import Observed, group_cells, spans, starts_of
+from shilling_guard.detection.ratings import Ratings, joined, pauses
 
 # Given some accounts' columns and their numbers in the table.
 Rows: TypeAlias = Callable[[Observed, Ints], tuple[np.ndarray[Any, Any], ...]]
 Counts: TypeAlias = Callable[[Observed, Ints], Floats]
 
 _CELLS_PER_BLOCK = 60_000  # Small enough for a block's working arrays to stay in the processor's cache.
+_FEW_CELLS = 20_000  # Fewer are not worth a second thread.
 
 
 class Columns(Protocol):
@@ -46,6 +48,9 @@ class Columns(Protocol):
     def by_item(self, work: Callable[[Ratings], Part]) -> list[Part]:
         """What `work` gives for each block of whole items, in no set order. There is at least one block."""
 
+    def on_items(self, items: Ints) -> Ratings:
+        """All ratings of a few distinct, rising items, in item order."""
+
 
 @dataclass(frozen=True, eq=False)
 class LocalColumns:
@@ -65,41 +70,76 @@ class LocalColumns:
         return self.observed.take(users)
 
     def gather(self, rows: Rows, users: Ints | None = None) -> tuple[np.ndarray[Any, Any], ...]:
-        parts = self._each(rows, self._runs(users, _CELLS_PER_BLOCK), users is None)
-        return tuple(joined(parts))
+        return tuple(joined(self._each(rows, self._runs(users, _CELLS_PER_BLOCK), users)))
 
     def total(self, counts: Counts, users: Ints | None = None) -> Floats:
         # A block's result has a row an item, so blocks are larger here and only a few are held at once.
-        runs = self._runs(users, max(2 * _CELLS_PER_BLOCK, 10 * self.n_items))
-        total: Any = 0
-        for first in range(0, len(runs), 2 * thread_count()):
-            total = sum(self._each(counts, runs[first : first + 2 * thread_count()], users is None), total)
-        return total
+        runs, total = self._runs(users, max(2 * _CELLS_PER_BLOCK, 10 * self.n_items)), None
+        for first in range(0, len(runs), thread_count()):
+            parts = self._each(counts, runs[first : first + thread_count()], users)
+            total = parts.pop(0).copy() if total is None else total
+            while parts:
+                total += parts.pop(0)
+        return cast(Floats, total)
 
     def by_item(self, work: Callable[[Ratings], Part]) -> list[Part]:
-        blocks = self._item_blocks
-        return in_blocks(lambda block, _: work(blocks[block]), len(blocks), block=1)
+        starts = self._by_item.starts
+        runs = _cut(starts, _CELLS_PER_BLOCK)
+        return _map(lambda run: work(self._ratings(slice(starts[run.start], starts[run.stop]))), runs)
+
+    def on_items(self, items: Ints) -> Ratings:
+        starts = self._by_item.starts
+        return self._ratings(spans(starts[items], starts[items + 1] - starts[items]))
+
+    def _ratings(self, places: Ints | slice) -> Ratings:
+        observed, (_, cells, user, pause) = self.observed, self._by_item
+        cells = cells[places].astype(np.intp)
+        time = np.full(len(cells), np.nan) if observed.time is None else observed.time[cells]
+        return Ratings(user[places], observed.item[cells], observed.value[cells], time, pause[places])
 
     @cached_property
-    def _item_blocks(self) -> list[Ratings]:
-        ratings = Ratings(*self.gather(ratings_of))
-        starts = starts_of(self.observed.popularity)
-        blocks = np.split(
-            group_cells(ratings.item, starts), starts[1:-1][np.diff(starts[:-1] // _CELLS_PER_BLOCK) > 0]
+    def _by_item(self) -> "_ByItem":
+        observed, starts = self.observed, starts_of(self.observed.popularity)
+        cells = group_cells(observed.item, starts)
+
+        def sort(run: slice) -> None:
+            here = cells[starts[run.start] : starts[run.stop]]
+            here[:] = here[np.lexsort((cast(Floats, observed.time)[here], observed.item[here]))]
+
+        if observed.time is not None:
+            _map(sort, _cut(starts, _CELLS_PER_BLOCK))
+        pause = self.gather(lambda block, _: (pauses(block),))[0][cells]
+        return _ByItem(
+            starts, cells, np.repeat(np.arange(observed.n_users, dtype=np.int32), self.sizes)[cells], pause
         )
-        return in_blocks(lambda block, _: ratings.where(blocks[block]).in_item_order(), len(blocks), block=1)
 
-    def _each(self, work: Callable[[Observed, Ints], Part], runs: list[Ints], adjacent: bool) -> list[Part]:
-        def one(run: int, _: int) -> Part:
-            users = runs[run]
-            return work(self.observed.block(users[0], users[-1] + 1) if adjacent else self.take(users), users)
+    def _each(
+        self, work: Callable[[Observed, Ints], Part], runs: list[slice], users: Ints | None
+    ) -> list[Part]:
+        if users is None:
+            return _map(lambda run: work(self.observed.block(run.start, run.stop), np.r_[run]), runs)
+        return _map(lambda run: work(self.take(users[run]), users[run]), runs)
 
-        return in_blocks(one, len(runs), block=1)
+    def _runs(self, users: Ints | None, cells: int) -> list[slice]:
+        return _cut(self.observed.starts if users is None else starts_of(self.sizes[users]), cells)
 
-    @cached_property
-    def _everyone(self) -> Ints:
-        return np.arange(self.observed.n_users)
 
-    def _runs(self, users: Ints | None, cells: int) -> list[Ints]:
-        users = self._everyone if users is None else users
-        return np.split(users, 1 + np.flatnonzero(np.diff(np.cumsum(self.sizes[users]) // cells)))
+class _ByItem(NamedTuple):
+    """The cells in item order, and what the matrix does not hold of each."""
+
+    starts: Ints
+    cells: Ints
+    user: Ints
+    pause: Floats
+
+
+def _cut(starts: Ints, cells: int) -> list[slice]:
+    """Runs of whole groups with up to about so many cells. Their number is even, to keep two threads busy."""
+    count = 2 * -(-starts[-1] // (2 * cells)) if starts[-1] > _FEW_CELLS else 1
+    inner = np.searchsorted(starts, np.arange(1, count) * starts[-1] // count)
+    edges = [0, *np.unique(inner[inner < len(starts) - 1]).tolist(), len(starts) - 1]
+    return [slice(*pair) for pair in pairwise(edges)]
+
+
+def _map(work: Callable[[slice], Part], runs: list[slice]) -> list[Part]:
+    return in_blocks(lambda run, _: work(runs[run]), len(runs), block=1)

@@ -10,7 +10,7 @@ from shilling_guard.detection.accounts.profiles import Profiles
 from shilling_guard.detection.campaigns.verdict import Verdict
 from shilling_guard.detection.columns import Columns
 from shilling_guard.detection.grades import count_grades
-from shilling_guard.detection.ratings import Ratings, joined, ratings_of
+from shilling_guard.detection.ratings import Ratings, ratings_of
 
 
 class Dossier(NamedTuple):
@@ -40,18 +40,14 @@ def gather_dossier(
 ) -> Dossier:
     """By default on campaigns' accounts and decided ones. Without `profiles`, none has a neighbour."""
     users = np.flatnonzero((verdict.campaign > 0) | (verdict.decided != 0)) if users is None else users
-    targets = verdict.targets.item
-    theirs, wanted = columns.take(users), np.isin(np.arange(columns.n_items), targets)
-    on_targets = ratings_of(theirs, users).where(slice(0))
-    if len(targets):
-        on_targets = Ratings(*joined(columns.by_item(lambda all_: all_.where(wanted[all_.item]))))
+    theirs, targets, n_items = columns.take(users), np.unique(verdict.targets.item), columns.n_items
+    on_targets = columns.on_items(targets) if len(targets) else ratings_of(theirs, users).where(slice(0))
     counts: Floats
     trusted: Floats
     counts, trusted = np.zeros((0, 0)), np.zeros((2, 0))
     if len(users):
-        counts = columns.total(lambda block, _: count_grades(block.item, block.value, len(wanted)))
+        counts = columns.total(lambda block, _: count_grades(block.item, block.value, n_items))
         trusted = columns.total(verdict.distrust.totals)
-    on_targets = on_targets.in_item_order()
     by_account = users, theirs, *_neighbours(theirs, users, profiles)
     return Dossier(*by_account, on_targets, verdict.campaign[on_targets.user], counts, trusted)
 

@@ -20,6 +20,7 @@ BANDS = np.array(
     ],
     dtype=bool,
 )
+BAND_BITS = (2 ** np.arange(len(BANDS)) @ BANDS).astype(np.int8)  # each grade's bands
 PUSHES = BANDS[:, -1]
 WIDEST = [2, 5]  # push, then nuke
 ENDS = [0, 3]  # the narrowest, in the same order

@@ -8,6 +8,7 @@ from shilling_guard.core.arrays import Bools, Floats, Ints
 from shilling_guard.core.low_rank import ItemModel, first_model
 from shilling_guard.detection.accounts.evidence import learn_reference
 from shilling_guard.detection.accounts.profiles import weigh_accounts
+from shilling_guard.detection.accounts.twins import with_twins
 from shilling_guard.detection.campaigns.events import find_events
 from shilling_guard.detection.campaigns.rings import find_ring
 from shilling_guard.detection.campaigns.search import search
@@ -79,13 +80,14 @@ def judge(
 ) -> tuple[Verdict, Dossier, Ints, ItemModel]:
     """The verdict and its dossier, the sample that it rests on, and a start for L."""
     rng, n_items = np.random.default_rng(options.seed), columns.n_items
-    sample = sample_accounts(columns.sizes, rng.permutation(len(columns.sizes)))
     progress("Weighing each account")
+    counts = columns.total(lambda block, _: count_grades(block.item, block.value, n_items))
+    sample = sample_accounts(columns.sizes, rng.permutation(len(columns.sizes)))
+    sample = with_twins(sample, columns, counts.sum(axis=1))
     profiles = weigh_accounts(columns, sample, rng)
     reference = profiles.reference
 
     progress("Looking for campaigns")
-    counts = columns.total(lambda block, _: count_grades(block.item, block.value, n_items))
     clock = learn_clock(reference.sample.time)
     nobody, judging = (
         np.zeros(len(immune), bool),

@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from shilling_guard.core.arrays import Bools, Floats, Ints
-from shilling_guard.core.jit import kernel
-from shilling_guard.core.observed import Observed
+from shilling_guard.core.observed import Observed, group_cells
 
 
 class Ratings(NamedTuple):
@@ -32,9 +31,7 @@ class Ratings(NamedTuple):
 def ratings_of(block: Observed, users: Ints) -> Ratings:
     """The cells of some columns, whose accounts have these numbers."""
     time = np.full(len(block.item), np.nan) if block.time is None else block.time
-    return Ratings(
-        users[block.user].astype(np.int32), block.item, block.value, time, pauses(block.starts, time)
-    )
+    return Ratings(users[block.user].astype(np.int32), block.item, block.value, time, pauses(block))
 
 
 def joined(parts: Iterable[Any]) -> list[Any]:
@@ -57,16 +54,13 @@ def looked_up(keys: Ints, values: Floats | Ints | Bools, wanted: Ints) -> Any:
     return values[place] * (keys[place] == wanted)
 
 
-@kernel
-def pauses(starts: Ints, time: Floats) -> Floats:
-    out = np.zeros(len(time), np.float32)
-    for account in range(len(starts) - 1):
-        first, last = starts[account], starts[account + 1]
-        if last - first < 2 or np.isnan(time[first:last]).any():
-            continue
-        order = first + np.argsort(time[first:last])
-        before = np.inf
-        for k in range(len(order)):
-            after = time[order[k + 1]] - time[order[k]] if k + 1 < len(order) else np.inf
-            out[order[k]], before = min(before, after), after
-    return out
+def pauses(block: Observed) -> Floats:
+    pause = np.zeros(len(block.item), np.float32)
+    if block.time is not None:
+        order = np.argsort(block.time)
+        order = order[group_cells(block.user[order], block.starts)]
+        gaps = np.r_[np.inf, np.diff(block.time[order]), np.inf][: len(order) + 1]
+        gaps[block.starts] = np.inf
+        known = (block.sizes > 1) & (block.user_sums(np.isnan(block.time)) == 0)
+        pause[order] = np.where(known[block.user], np.minimum(gaps[:-1], gaps[1:]), 0)
+    return pause

@@ -15,7 +15,7 @@ def sample_accounts(sizes: Ints, shuffled: Ints, share: float = 1) -> Ints:
     ratings = int(share * SAMPLE_RATINGS)
     if sizes.sum() > ratings:
         shuffled = shuffled[sizes[shuffled] <= max(ratings // 50, np.median(sizes))]
-    return shuffled[: np.searchsorted(np.cumsum(sizes[shuffled]), ratings) + 1]
+    return shuffled[: np.searchsorted(np.cumsum(sizes[shuffled]), ratings) + 1].copy()
 
 
 def without_spikes(sizes: Ints, shuffled: Ints) -> Ints:

@@ -24,13 +24,18 @@ _PERIOD = 3 * 365 * _DAY
 
 
 def generate(
-    n_ratings: int, *, seed: int = 0, n_users: int | None = None, n_items: int | None = None, shop: bool = False
+    n_ratings: int,
+    *,
+    seed: int = 0,
+    n_users: int | None = None,
+    n_items: int | None = None,
+    shop: bool = False,
 ) -> pd.DataFrame:
     """Exactly `n_ratings` distinct rows of user, item, rating (whole stars, 1 to 5) and timestamp.
 
     By default a user gives up to 100 ratings on average, and the catalogue grows with the root of the table's
-    size. In a `shop`, most accounts rate once or twice, the catalogue is ten times as large, and the stars are
-    J-shaped. Ids count from 1, and a row takes 20 bytes.
+    size. In a `shop`, most accounts rate once or twice, the catalogue is ten times as large, and the stars
+    are J-shaped. Ids count from 1, and a row takes 20 bytes.
     """
     if shop:
         n_users, n_items = n_users or max(1, n_ratings // 4), n_items or round(50 * n_ratings**0.5)

@@ -3,11 +3,10 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
-from shilling_guard.core.arrays import Floats, Ints
 from shilling_guard.core.jit import using_threads
-from shilling_guard.core.observed import Observed
 from shilling_guard.detection.columns import LocalColumns
 from shilling_guard.detection.options import DEFAULT_FDR, Options, check_options
 from shilling_guard.detection.pipeline import Outcome, analyse
@@ -87,18 +86,13 @@ def examine(
 
 
 def findings_of(table: RatingTable, outcome: Outcome, options: Options, decisions: Decisions) -> Findings:
-    distrust = outcome.verdict.distrust
-
-    def rows(block: Observed, users: Ints) -> tuple[Ints, Floats, Floats, Floats]:
-        return users, *outcome.taste.judge(distrust, block, users)
-
-    _, vectors, expected, score = LocalColumns(table.observed).gather(rows)
+    judge = partial(outcome.taste.judge, outcome.verdict.distrust)
+    expected, score = LocalColumns(table.observed).gather(judge)
     return Findings(
         table,
         outcome.verdict,
         outcome.dossier,
         outcome.taste,
-        vectors,
         expected,
         score,
         outcome.judged,

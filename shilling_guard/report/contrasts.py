@@ -49,26 +49,29 @@ class Yardstick:
 
     def __init__(self, findings: Findings) -> None:
         verdict = findings.verdict
-        measures = {"size": verdict.sizes} | dict(zip(KINDS, verdict.scores.T, strict=False))
-        if not findings.table.has_ratings:
-            measures = {kind: values for kind, values in measures.items() if kind not in _OF_VALUES}
-        rest = np.flatnonzero((verdict.campaign == 0) & ~verdict.flagged)
-        self._measures, self._sizes = measures, verdict.sizes
-        self._ranked = {
-            kind: np.sort(values[self._measured(kind, rest)]) for kind, values in measures.items()
-        }
+        kinds = [kind for kind in ("size", *KINDS) if findings.table.has_ratings or kind not in _OF_VALUES]
+        rest, self._verdict = np.flatnonzero((verdict.campaign == 0) & ~verdict.flagged), verdict
+        self._ranked = {kind: np.sort(self._measured(kind, rest)) for kind in kinds}
 
-    def _measured(self, kind: str, users: Ints) -> Ints:
+    def _measured(self, kind: str, users: Ints) -> Floats:
         """Only the size of a very short history is known."""
-        return _thinned(users if kind == "size" else users[self._sizes[users] >= SHORTEST])
+        sizes = self._verdict.sizes
+        if kind == "size":
+            return sizes[_thinned(users)].astype(np.float64)
+        return np.nan_to_num(
+            self._verdict.scores[_thinned(users[sizes[users] >= SHORTEST])][:, KINDS.index(kind)]
+        )
 
     def contrasts(self, members: Ints) -> list[Contrast]:
         """The clearest differences first; none if the members are like everyone else."""
-        found, have_profiles = {}, np.count_nonzero(self._sizes[members] >= SHORTEST) > _MOST * len(members)
-        for kind, values in self._measures.items() if len(members) else ():
+        found, have_profiles = (
+            {},
+            np.count_nonzero(self._verdict.sizes[members] >= SHORTEST) > _MOST * len(members),
+        )
+        for kind in self._ranked if len(members) else ():
             if not len(self._ranked[kind]) or not (have_profiles or kind == "size"):
                 continue
-            places = _percentiles(values[self._measured(kind, members)], self._ranked[kind])
+            places = _percentiles(self._measured(kind, members), self._ranked[kind])
             lower, median, upper = np.quantile(places, [0.25, 0.5, 0.75])
             if abs(median - 50) >= _NOTABLE:
                 low, high = (_OF_CHOICES | _OF_VALUES).get(kind, (f"Low in {kind}", f"High in {kind}"))
@@ -80,7 +83,7 @@ class Yardstick:
         return sorted(found.values(), key=lambda contrast: -abs(contrast.median - 50))[:_MOST_SHOWN]
 
 
-def _percentiles(values: Floats | Ints, ranked: Floats | Ints) -> Floats:
+def _percentiles(values: Floats, ranked: Floats) -> Floats:
     """Of the places that ties allow, the one nearest the middle."""
     below, up_to = (100 * np.searchsorted(ranked, values, side) / len(ranked) for side in ("left", "right"))
     return np.clip(50, below, up_to)

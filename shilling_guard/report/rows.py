@@ -11,6 +11,7 @@ from shilling_guard.detection.campaigns.verdict import Targets
 from shilling_guard.report.listings import MOST_ROWS, Column, Listing, count_texts
 from shilling_guard.report.words import ItemNames, mean_text, plain, plain_all, score_texts
 from shilling_guard.results.dates import day_texts
+from shilling_guard.results.reasons import Reasons, reasons
 from shilling_guard.results.result import WORST_ANOMALIES, Result
 from shilling_guard.tables.ids import id_texts
 
@@ -98,15 +99,11 @@ class Rows:
         return [mean_text(value, self._found.table.scale) for value in values.tolist()]
 
     def _reasons(self, users: Ints) -> list[str]:
-        codes, reasons = pd.factorize(self._result.accounts["reason"].take(self._account_rows[users]))
-        return np.array([plain(reason, _LONGEST_REASON) for reason in reasons], dtype=object)[codes].tolist()
+        return [plain(text, _LONGEST_REASON) for text in self._all_reasons.of(users)]
 
     @cached_property
-    def _account_rows(self) -> Ints:
-        """Each account's row in `Result.accounts`."""
-        users, rows = self._result.accounts["user"], np.zeros(len(self._found.table.users), np.intp)
-        rows[_places(self._found.table.users, users)] = np.arange(len(users))
-        return rows
+    def _all_reasons(self) -> Reasons:
+        return reasons(self._found)
 
     def _target_times(self, users: Ints) -> Floats:
         """When each account rated the target that its reason names."""
@@ -125,10 +122,6 @@ def _period_columns(periods: Targets | Events, rows: Ints) -> list[Column]:
         Column("From", "word", day_texts(periods.start[rows])),
         Column("To", "word", day_texts(periods.end[rows])),
     ]
-
-
-def _places(known: pd.Index, ids: pd.Series) -> Ints:
-    return known.get_indexer(pd.Index(ids, dtype=known.dtype, tupleize_cols=False))
 
 
 def _campaign_texts(numbers: Ints) -> list[str]:

@@ -48,7 +48,7 @@ def plan_edits(
     to_keep, to_drop = check_lists(keep, drop)
     removed = (distrust.flagged & ~among(table.users, to_keep)) | among(table.users, to_drop)
     removed &= ~table.is_guest
-    kept = ~removed[table.observed.user]
+    kept = np.repeat(~removed, table.observed.sizes)
     ratings, scale, rounding = table.ratings, table.scale, mode == "repair" if round is None else round
     planted = np.flatnonzero(anomalous)
     rows = distrust.planted.rows(table.observed.only_cells(anomalous), np.arange(len(removed)))

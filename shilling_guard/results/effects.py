@@ -12,7 +12,7 @@ _ITEMS_SHOWN = 5
 
 def describe_edits(table: RatingTable, edits: Edits, out: str) -> str:
     by_row = row_edits(table, edits)
-    user, changed, merged = table.observed.user[by_row.cell], by_row.changed & ~by_row.merged, by_row.merged
+    user, changed, merged = table.observed.owners(by_row.cell), by_row.changed & ~by_row.merged, by_row.merged
     gone, listed = edits.removed[user] & ~merged, among(table.users, edits.listed)[user]
     planted = np.isin(by_row.cell, edits.planted)
     dropped, of_accounts = ~by_row.kept & ~gone & ~merged, counted(int(gone.sum()), "rating")
@@ -20,7 +20,11 @@ def describe_edits(table: RatingTable, edits: Edits, out: str) -> str:
         edits.mode == "drop" or dropped.any()
     )
     others += [f"changed {counted(int(changed.sum()), 'rating')}"] * (edits.mode != "drop")
-    kept, accounts = counted(int(by_row.kept.sum()), "rating"), counted(int(edits.removed.sum()), "account")
+    n_rows = len(table.rows) + np.count_nonzero(table.repeated.index != table.repeated["latest"])
+    kept, accounts = (
+        counted(int(n_rows - np.count_nonzero(~by_row.kept)), "rating"),
+        counted(int(edits.removed.sum()), "account"),
+    )
     lines = [f"Wrote {kept} to {out}: removed {accounts} with {of_accounts}, and {' and '.join(others)}."]
     lone = "as low-rank does" if edits.mode == "low-rank" else "as lone anomalies"
     causes = {
@@ -42,13 +46,16 @@ def _movement(table: RatingTable, edits: Edits) -> list[str]:
         table.observed,
         max(2 - int(np.log10(2 * (table.scale.high - table.scale.low) or 1)), 0),
     )
-    before, after = table.ratings.mean(), edits.ratings[edits.kept].mean()
-    lines = [f"The mean went from {before:.{digits + 1}f} to {after:.{digits + 1}f}."]
-    left, was = (
-        observed.item_sums(edits.kept),
-        observed.item_sums(table.ratings) / np.maximum(observed.popularity, 1),
+    # What changed is little beside the table, so the totals after are worked out from it.
+    cells = np.flatnonzero(~edits.kept | (edits.ratings != table.ratings))
+    total, items = observed.item_sums(table.ratings), observed.item[cells]
+    left = observed.popularity - np.bincount(items, ~edits.kept[cells], len(total))
+    then = total + np.bincount(
+        items, edits.ratings[cells] * edits.kept[cells] - table.ratings[cells], len(total)
     )
-    now = observed.item_sums(edits.ratings * edits.kept) / np.maximum(left, 1)
+    before, after = total.sum() / len(table.ratings), then.sum() / left.sum()
+    lines = [f"The mean went from {before:.{digits + 1}f} to {after:.{digits + 1}f}."]
+    was, now = total / np.maximum(observed.popularity, 1), then / np.maximum(left, 1)
     # An item with a rating or two moves far on the loss of any, so a move counts by the ratings behind it.
     moved = np.abs(now - was) * (np.abs(now - was) >= 0.5 * 10.0**-digits) * left / (left + 5)
     items = np.argsort(-moved, kind="stable")[: min(_ITEMS_SHOWN, np.count_nonzero(moved))]

@@ -6,6 +6,7 @@ from typing import Any
 
 from shilling_guard.core.arrays import Bools, Floats, Ints
 from shilling_guard.detection.campaigns.verdict import Verdict
+from shilling_guard.detection.columns import LocalColumns
 from shilling_guard.detection.dossier import Dossier
 from shilling_guard.detection.options import Options
 from shilling_guard.detection.taste.anomalies import ANOMALOUS_DEVIATION, Taste
@@ -20,7 +21,6 @@ class Findings:
     verdict: Verdict
     dossier: Dossier
     taste: Taste
-    vectors: Floats  # each account's side of L
     expected: Floats  # L in each cell, from 0 to 1
     anomaly_score: Floats  # one a cell
     judged: bool  # False for a table too small to judge
@@ -37,6 +37,13 @@ class Findings:
     @cached_property
     def anomalous(self) -> Bools:
         return self.anomaly_score > ANOMALOUS_DEVIATION
+
+    @cached_property
+    def vectors(self) -> Floats:
+        """Each account's side of L. Few runs need it, and it is as large as the ratings of a shop."""
+        fit, trusted = self.taste.model.fit_accounts, self.verdict.distrust.trusted
+        columns = LocalColumns(self.table.observed)
+        return columns.gather(lambda block, users: (users, fit(trusted(block, users)).vectors))[1]
 
     def edits(self, **choices: Any) -> Edits:
         """`choices` are those of `Result.clean`."""

@@ -18,17 +18,21 @@ _YEAR_9999 = 2.5e11
 def accounts_frame(found: Findings) -> pd.DataFrame:
     """The most suspicious first. A guest is no account."""
     verdict, guests = found.verdict, found.table.is_guest
-    frame = pd.DataFrame(
-        {
-            "user": found.table.users,
-            "score": verdict.score,
-            "flagged": verdict.flagged,
-            "campaign": pd.arrays.IntegerArray(verdict.campaign.astype(np.int64), ~verdict.flagged),
-            "reason": reasons(found),
-        }
-    )
     order = np.argsort(-verdict.score, kind="stable")
-    return frame.take(order[~guests[order]]).reset_index(drop=True)
+    order = order[~guests[order]]
+    flagged = verdict.flagged[order]
+    return pd.DataFrame(
+        {
+            "user": found.table.users.take(order),
+            "score": verdict.score[order],
+            "flagged": flagged,
+            "campaign": pd.arrays.IntegerArray(
+                verdict.campaign[order].astype(np.int64, copy=False), ~flagged
+            ),
+            "reason": reasons(found).of(order),
+        },
+        copy=False,
+    )
 
 
 def campaigns_frame(verdict: Verdict, items: pd.Index, scale: Scale) -> pd.DataFrame:

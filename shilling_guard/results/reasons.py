@@ -1,8 +1,11 @@
 """Why an account was flagged or not, in words that a moderator can pass on."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
+from shilling_guard.core.arrays import Ints
 from shilling_guard.detection.campaigns.events import Events
 from shilling_guard.results.findings import Findings
 from shilling_guard.results.statements import Statements
@@ -11,7 +14,15 @@ from shilling_guard.tables.decisions import FAKE, GENUINE
 DECISIONS = {FAKE: "a moderator confirmed it as fake", GENUINE: "a moderator cleared it"}
 
 
-def reasons(found: Findings) -> pd.Index:
+class Reasons(NamedTuple):
+    texts: pd.Index
+    place: Ints  # one an account
+
+    def of(self, users: Ints) -> pd.Index:
+        return self.texts.take(self.place[users])
+
+
+def reasons(found: Findings) -> Reasons:
     """One sentence an account, whose parts are facts about that account."""
     verdict, table, users = found.verdict, found.table, found.dossier.users
     plain = "no sign of a campaign" if found.judged else "the table is too small to judge"
@@ -42,9 +53,9 @@ def reasons(found: Findings) -> pd.Index:
 
     parts = said.acts(), said.contexts(), said.companies(), said.histories(), said.traits()
     texts = [sentence(*row) for row in zip(users.tolist(), *parts, strict=True)]
-    place = np.zeros(len(verdict.score), np.intp)
+    place = np.zeros(len(verdict.score), np.int32)
     place[users] = 1 + np.arange(len(users))
-    return pd.Index([plain, *texts]).take(place)
+    return Reasons(pd.Index([plain, *texts]), place)
 
 
 def event_reasons(events: Events) -> list[str]:

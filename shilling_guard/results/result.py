@@ -59,7 +59,7 @@ class Result:
         )
         order = np.argsort(-found.anomaly_score[cells], kind="stable")
         cells, campaign = cells[order], np.r_[found.verdict.planted.campaign, 0][rows[order]].astype(np.int64)
-        users = table.users.take(np.searchsorted(table.observed.starts, cells, side="right") - 1)
+        users = table.users.take(table.observed.owners(cells))
         return pd.DataFrame(
             {
                 "user": as_written(users, table.guests),

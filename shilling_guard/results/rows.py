@@ -21,7 +21,7 @@ _REASONS = ["anomalous", "low-rank", "flagged", "listed", "repeated"]
 
 
 class RowEdits(NamedTuple):
-    """One entry for each row that holds a rating, in the input's order."""
+    """Entries for rows that hold a rating, in the input's order."""
 
     rows: Ints
     cell: Ints
@@ -35,12 +35,16 @@ class RowEdits(NamedTuple):
         return self.kept & (self.new != self.old)
 
 
-def row_edits(table: RatingTable, edits: Edits) -> RowEdits:
+def row_edits(table: RatingTable, edits: Edits, *, every: bool = False) -> RowEdits:
+    """Unless `every`, only for the rows that go, change or repeat a pair: few, in a large table."""
     repeated = table.repeated
     cell_of = np.full(
         int(table.rows.max(initial=repeated.index.max() if len(repeated) else 0)) + 1, -1, np.int32
     )
-    cell_of[table.rows] = np.arange(len(table.rows))
+    wanted = ~edits.kept | (edits.ratings != table.ratings) | every
+    if len(repeated):
+        wanted |= np.isin(table.rows, repeated["latest"])
+    cell_of[table.rows[wanted]] = np.flatnonzero(wanted)
     cell_of[repeated.index] = cell_of[repeated["latest"]]
     rows = np.flatnonzero(cell_of >= 0).astype(np.int32)
     cell = cell_of[rows]
@@ -71,7 +75,7 @@ def kept_unrated(table: RatingTable, edits: Edits) -> Ints:
 
 def cleaned_frame(table: RatingTable, edits: Edits, keep_unrated: bool | None = None) -> pd.DataFrame:
     """The input's columns, id types, index and row order."""
-    origin, by_row = table.origin, row_edits(table, edits)
+    origin, by_row = table.origin, row_edits(table, edits, every=True)
     rated = by_row.rows[by_row.kept]
     rows = np.union1d(rated, others) if len(others := unrated_in_frame(table, edits, keep_unrated)) else rated
     frame = origin.frame().take(rows)
@@ -103,7 +107,7 @@ def unrated_in_frame(table: RatingTable, edits: Edits, keep_unrated: bool | None
 
 def file_changes(table: RatingTable, edits: Edits) -> Changes:
     by_row, unrated = row_edits(table, edits), table.unrated.index[_unrated_that_go(table, edits)]
-    departed = edits.removed[table.observed.user[by_row.cell]]
+    departed = edits.removed[table.observed.owners(by_row.cell)]
     return Changes(
         dropped=np.r_[by_row.rows[~by_row.kept], unrated].astype(np.int64),
         departed=np.r_[by_row.rows[departed], unrated].astype(np.int64),
@@ -120,9 +124,9 @@ def change_log(table: RatingTable, edits: Edits, campaign: Ints) -> pd.DataFrame
     by_row = row_edits(table, edits)
     fields: list[Any] = [field[~by_row.kept | by_row.changed] for field in by_row]
     rows, cells, old, new, kept, merged = fields
-    user, new[kept] = table.observed.user[cells], _as_printed(table, new[kept])
-    by_account = np.where(among(table.users, edits.listed), 3, 2)
-    reason = np.select([merged, edits.removed[user]], [4, by_account[user]], edits.mode == "low-rank")
+    user, new[kept] = table.observed.owners(cells), _as_printed(table, new[kept])
+    by_account = np.where(among(table.users.take(user), edits.listed), 3, 2)
+    reason = np.select([merged, edits.removed[user]], [4, by_account], edits.mode == "low-rank")
     planted_by = looked_up(edits.planted, edits.planted_by, cells)
     rated = {
         "user": as_written(table.users.take(user), table.guests),

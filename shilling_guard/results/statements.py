@@ -95,7 +95,7 @@ class Statements:
     def _traits(self) -> Iterator[tuple[Bools, Callable[[int, int], str]]]:
         found, theirs, sizes = self._dossier, self._theirs, self._theirs.sizes
         raw, z = (
-            dict(zip(KINDS, each[found.users].T, strict=True))
+            dict(zip(KINDS, np.nan_to_num(each[found.users]).T, strict=False))
             for each in (self._verdict.evidence, self._verdict.scores)
         )
 

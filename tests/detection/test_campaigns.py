@@ -114,7 +114,7 @@ def test_living_next_to_a_ring_is_no_offence():
     observed = load_table(full_table(27)).observed
     columns, counts = LocalColumns(observed), count_grades(observed.item, observed.value, observed.n_items)
     profiles = weigh_accounts(columns, np.arange(observed.n_users), np.random.default_rng(0))
-    profiles.evidence[:, UNANIMITY] = 10  # as if every account's nearest neighbours were attackers
+    profiles.evidence.rows[:, UNANIMITY] = 10  # as if every account's nearest neighbours were attackers
     assert find_ring(profiles, columns, counts) == []
 
 

@@ -4,12 +4,13 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from shilling_guard.core.observed import Observed
 from shilling_guard.detection.accounts.sources import ANYONE
 from shilling_guard.detection.campaigns.peers import as_great, peers_of
-from shilling_guard.detection.campaigns.rivals import greatest_overlapping
-from shilling_guard.detection.grades import BANDS, N_GRADES
-from shilling_guard.detection.items import surprise
-from shilling_guard.detection.items.periods import best_runs, expected_counts, find_periods, tally
+from shilling_guard.detection.campaigns.rivals import Overlaps
+from shilling_guard.detection.grades import BAND_BITS, BANDS, N_GRADES
+from shilling_guard.detection.items import likelihood, periods
+from shilling_guard.detection.items.periods import expected_counts, find_periods, tally
 from shilling_guard.detection.items.scan import count_marks
 from shilling_guard.detection.ratings import pauses
 
@@ -24,12 +25,11 @@ def rng(request):
 def test_a_pause_is_the_time_to_the_accounts_nearest_other_rating(rng):
     starts = np.r_[0, np.cumsum(rng.integers(0, 6, 30))]
     time = np.where(rng.random(starts[-1]) < 0.03, np.nan, rng.integers(0, 50, starts[-1]))
-    for own, found in zip(
-        *(np.split(each, starts[1:-1]) for each in (time, pauses(starts, time))), strict=True
-    ):
+    found = pauses(Observed(starts, time, time, time, 1))
+    for own, pause in zip(*(np.split(each, starts[1:-1]) for each in (time, found)), strict=True):
         gaps = np.abs(own[:, None] - own) + np.diag(np.full(len(own), np.inf))
         known = len(own) > 1 and not np.isnan(own).any()
-        assert found.tolist() == (gaps.min(axis=1).tolist() if known else [0] * len(own))
+        assert pause.tolist() == (gaps.min(axis=1).tolist() if known else [0] * len(own))
 
 
 def test_marks_are_counted_by_grade_and_by_period(rng):
@@ -38,28 +38,33 @@ def test_marks_are_counted_by_grade_and_by_period(rng):
     stop, source, band = (
         start + rng.integers(1, 50, 12),
         rng.integers(0, 5, 12),
-        BANDS[rng.integers(0, 6, 12)],
+        rng.integers(0, 6, 12),
     )
     counts, tallies = (
         count_marks(start, stop, grade, marks, source),
-        tally(grade, marks, band, source, start, stop),
+        tally(BAND_BITS[grade], marks, band, source, start, stop).T,
     )
     for row, cells in enumerate(map(slice, start, stop)):
-        theirs, inside = marks[cells] & 2 ** source[row] > 0, band[row, grade[cells]]
+        theirs, inside = marks[cells] & 2 ** source[row] > 0, BANDS[band[row], grade[cells]]
         assert counts[row, row].tolist() == np.bincount(grade[cells][theirs], minlength=N_GRADES).tolist()
         assert tallies[row].tolist() == [len(theirs), inside.sum(), theirs.sum(), (inside & theirs).sum()]
 
 
-def test_the_best_run_is_the_best_of_all_stretches(rng):
-    cost = rng.exponential(3, 60)
-    cost[20:35] /= 10
+def test_the_best_of_all_stretches_is_among_the_periods(rng):
+    waits = rng.exponential(3, 60)
+    waits[20:35] /= 10
+    time, rise = np.cumsum(waits), periods._RISES[0]
 
     def worth(run):
-        return run[1] - run[0] + 1 - cost[run[0] + 1 : run[1] + 1].sum()
+        return (run[1] - run[0]) * np.log(rise) - (rise - 1) * 60 / time[-1] * np.ptp(time[slice(*run)])
 
-    runs = best_runs(1.0, cost, np.zeros(60, bool))
-    assert max(runs, key=worth) == max(((a, b) for a in range(60) for b in range(a, 60)), key=worth)
-    assert np.all(np.diff(np.ravel(runs)) > 0)
+    cells, case = (
+        (np.ones(60, np.int8), np.ones(60, np.int32), time, time),
+        np.array([[0], [60], [TOP], [ANYONE]]),
+    )
+    found = list(zip(*find_periods(cells, *case, time[-1:])[1:], strict=True))
+    assert max(((a, b) for a in range(60) for b in range(a + 1, 61)), key=worth) in found
+    assert len(set(found)) == len(found)
 
 
 def test_a_burst_is_found_with_its_edges_and_the_ratings_that_were_due(rng):
@@ -69,8 +74,9 @@ def test_a_burst_is_found_with_its_edges_and_the_ratings_that_were_due(rng):
     grade[[burst[0] - 1, burst[-1] + 1]] = 0
     life, clock = (np.array([0]), np.array([120])), (time - 1, time + 1, 10_000.0)
     marks = np.full(120, 1 << ANYONE)
-    found = find_periods(*life, grade, marks, time, *clock, BANDS, np.array([TOP]), np.array([ANYONE]))
-    assert [0, TOP, ANYONE, burst[0], burst[-1] + 1] in found.tolist()
+    cells = BAND_BITS[grade], marks, time, time + 1
+    found = find_periods(cells, *life, np.array([TOP]), np.array([ANYONE]), np.array([10_000.0]))
+    assert (0, burst[0], burst[-1] + 1) in zip(*found, strict=True)
     due = expected_counts(*clock, *life, burst[:1], burst[-1:] + 1)
     assert due == pytest.approx((np.ptp(time[burst]) + 2) / 100, rel=0.3)
 
@@ -82,14 +88,14 @@ def test_the_nulls_are_the_distributions_that_they_are_said_to_be(rng):
         rng.uniform(1, 9),
         np.arange(21),
     )
-    by_source = [surprise.log_beta_binomial(hits, 20, share, worth) for hits in counts]
+    by_source = likelihood.log_beta_binomial(counts, 20, share, worth)
     assert np.allclose(by_source, stats.betabinom.logpmf(counts, 20, worth * share, worth * (1 - share)))
-    volume = np.exp([surprise._arrivals(count, 0, expected, share, 0) for count in range(2000)])
+    volume = np.exp(likelihood.log_arrivals(np.arange(2000.0), np.zeros(2000), expected, share, 0))
     assert np.average(np.arange(2000), weights=volume) == pytest.approx(expected, rel=1e-3)
 
 
 def test_the_evidence_is_a_sum_over_how_many_ratings_were_added(rng):
-    """The kernel tries a few shares. This tries every count."""
+    """`weigh` tries a few shares. This tries every count."""
     n, hits, expected, agree, known = (
         30,
         int(rng.integers(22, 30)),
@@ -99,14 +105,14 @@ def test_the_evidence_is_a_sum_over_how_many_ratings_were_added(rng):
     )
 
     def organic(added):
-        shape, tail = surprise._VOLUME_SHAPE, surprise._VOLUME_TAIL
-        volume = stats.betanbinom.pmf(n - added, int(shape), tail, expected * (tail - 1) / shape)
+        shape, tail = likelihood.VOLUME_SHAPE, likelihood._VOLUME_TAIL
+        volume = stats.betanbinom.pmf(n - added, shape, tail, expected * (tail - 1) / shape)
         return volume * stats.betabinom.pmf(hits - added, n - added, known * agree, known * (1 - agree))
 
     added = np.arange(1, hits + 1)
-    weights = np.exp([surprise._prior(k) for k in added]) * organic(added) / organic(0)
+    weights = np.exp(likelihood.log_prior(added)) * organic(added) / organic(0)
     facts = np.array([[n, hits, n, hits, expected, 1, 0, agree, known, 15, 0]], float)
-    _, _, total, likely, _ = surprise.weigh(facts, True)[0]
+    _, _, total, likely, _ = likelihood.weigh(facts.T, True)[:, 0]
     assert total == pytest.approx(np.log(weights.sum()), abs=1)
     assert likely == pytest.approx(np.average(added, weights=weights), abs=1.5)
 
@@ -119,7 +125,7 @@ def test_each_window_is_held_to_the_best_that_overlaps_it(rng):
         (start[:, None] > end) | (start > end[:, None]) | (item[:, None] != item) | (kind[:, None] != kind)
     )
     expected = np.where(apart, -np.inf, values).max(axis=1)
-    assert greatest_overlapping(item, start, end, kind, values).tolist() == expected.tolist()
+    assert Overlaps(item, start, end).greatest(values, kind).tolist() == expected.tolist()
 
 
 def test_peers_add_up_the_cases_of_a_class_as_far_as_they_are_as_great(rng):

@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from shilling_guard.detection.accounts.by_account import ByAccount
+from shilling_guard.detection.accounts.evidence import KINDS
 from shilling_guard.detection.campaigns.verdict import Targets, no_verdict
 from shilling_guard.detection.columns import LocalColumns
 from shilling_guard.detection.distrust import Planted
@@ -46,7 +48,7 @@ def stage(genuine):
                 aims.append((number, item, True, theirs.sum(), value.mean(), without, np.nan, np.nan))
                 planted[cells[theirs]] = not is_fake
         keys = (observed.user.astype(np.int64) * observed.n_items + observed.item)[planted]
-        evidence = rng.normal(size=(n_users, template.verdict.evidence.shape[1]))
+        evidence = ByAccount(np.arange(n_users), rng.normal(size=(n_users, len(KINDS))))
         verdict = replace(
             no_verdict(observed.sizes),
             score=score,

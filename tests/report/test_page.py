@@ -134,10 +134,10 @@ def test_flags_without_a_target_or_a_campaign_are_still_listed(stage, genuine):
 
 def test_contrasts_name_what_differs_and_only_that(stage, pushed, monkeypatch):
     found = stage(pushed, FAKES)
-    scores = np.zeros_like(found.verdict.scores)
+    scores = replace(found.verdict.scores, rows=np.zeros_like(found.verdict.scores.rows))
     alike = replace(found, verdict=replace(found.verdict, scores=scores, sizes=np.full(200, 30)))
     assert "they do not stand out" in render_report(alike)
-    scores[found.flagged, KINDS.index("quality")] = -3
+    scores.rows[found.flagged, KINDS.index("quality")] = -3
     assert "They pick poorly rated items more so than 99% of the rest The dot" in words(render_report(alike))
     monkeypatch.setattr(contrasts, "KINDS", ["novelty" if kind == "quality" else kind for kind in KINDS])
     assert "Low in novelty" in render_report(alike)

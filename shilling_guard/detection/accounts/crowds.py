@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from shilling_guard.core.arrays import Bools, Floats, Ints
+from shilling_guard.detection.accounts.by_account import ByAccount
 from shilling_guard.detection.accounts.decoys import FAMILIES
 from shilling_guard.detection.accounts.evidence import KINDS
 from shilling_guard.detection.accounts.signature import Norms, learn_norms
@@ -34,10 +35,10 @@ class Crowd(NamedTuple):
     plain: bool
 
 
-def find_crowd(evidence: Floats, sizes: Ints, norms: Norms, decoys: Floats, decoy_sizes: Ints) -> Crowd:
+def find_crowd(measured: ByAccount, sizes: Ints, norms: Norms, decoys: Floats, decoy_sizes: Ints) -> Crowd:
     """The decoys' evidence and sizes have a row a family."""
     members, plain, long = np.zeros(len(sizes), bool), False, np.flatnonzero(sizes >= _LEAST_SIZE)
-    evidence, sizes = evidence[long], sizes[long]
+    evidence, sizes = measured[long], sizes[long]
     for family, sides in _SIDES.items():
         kinds, row = [KINDS.index(kind) for kind in sides], FAMILIES.index(family)
         known = decoy_sizes[row] >= _LEAST_SIZE

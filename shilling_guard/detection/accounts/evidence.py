@@ -111,32 +111,34 @@ class Reference:
     def _dissent(self) -> Floats:
         return _dissent_of(self.sample)
 
+    @cached_property
+    def _dissent_rate(self) -> Floats:
+        return np.clip(self._dissent.sum(axis=0) / len(self.sample.item), 1e-4, 0.99)
+
     def _unanimity(self, columns: Observed, approximation: Approximation) -> Floats:
         """The log odds that an account and its partners are a ring, whose ratings all fall on one side.
 
         A partner shares items with it that no other account in the sample would share by chance.
         """
-        sizes = self.sample.sizes[approximation.neighbours]
         partner = approximation.rarity > np.log(self.sample.n_users)
-        counted = partner * np.minimum(1, _COUNTED_PER_PARTNER / sizes)
-        total = (counted * sizes).sum(axis=1, keepdims=True)
-        dissent = np.einsum("an,ans->as", counted, self._dissent[approximation.neighbours])
+        odds, rows = np.zeros(columns.n_users), np.flatnonzero(partner.any(axis=1))
+        neighbours = approximation.neighbours[rows]
+        sizes = self.sample.sizes[neighbours]
+        counted = partner[rows] * np.minimum(1, _COUNTED_PER_PARTNER / sizes)
         # Its own ratings count if it has partners, so that living next to a ring is no offence.
-        own_weight = (
-            partner.any(axis=1)[:, None]
-            * np.minimum(1, 5 * _COUNTED_PER_PARTNER / np.maximum(columns.sizes, 1))[:, None]
-        )
-        total, dissent = (
-            total + own_weight * columns.sizes[:, None],
-            dissent + own_weight * _dissent_of(columns),
-        )
-        rate = np.clip(self._dissent.sum(axis=0) / len(self.sample.item), 1e-4, 0.99)
+        own = columns.sizes[rows, None]
+        own_weight = np.minimum(1, 5 * _COUNTED_PER_PARTNER / own)
+        total = (counted * sizes).sum(axis=1, keepdims=True) + own_weight * own
+        dissent = np.einsum("an,ans->as", counted, self._dissent[neighbours])
+        dissent += own_weight * _dissent_of(columns)[rows]
+        rate = self._dissent_rate
 
         def log_chance(multiple: float, precision: float) -> Floats:
             a, b = multiple * rate * precision, (1 - multiple * rate) * precision
             return betaln(a + dissent, b + np.maximum(total - dissent, 0)) - betaln(a, b)
 
-        return np.maximum((log_chance(*_RING) - log_chance(*_ORDINARY)).max(axis=1), -10)
+        odds[rows] = np.maximum((log_chance(*_RING) - log_chance(*_ORDINARY)).max(axis=1), -10)
+        return odds
 
 
 def learn_reference(sample: Observed, rng: np.random.Generator) -> Reference:

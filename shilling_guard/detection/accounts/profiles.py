@@ -1,11 +1,14 @@
 """Is this column made up? Each account's evidence, and how much it resembles each family of decoys."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from shilling_guard.core.arrays import Bools, Floats, Ints
+from shilling_guard.core.jit import in_blocks
 from shilling_guard.core.observed import Observed
+from shilling_guard.detection.accounts.by_account import ByAccount
 from shilling_guard.detection.accounts.crowds import Crowd, find_crowd
 from shilling_guard.detection.accounts.decoys import FAMILIES
 from shilling_guard.detection.accounts.evidence import KINDS, Reference, learn_reference
@@ -32,30 +35,53 @@ class Profiles:
     crowd: Crowd
     own: Ints  # each account's place in the reference sample, or -1
     sizes: Ints
-    evidence: Floats  # accounts x kinds
-    scores: Floats  # the same, standardised
-    likeness: Floats  # accounts x families: the log ratio of being such a decoy to being ordinary
+    evidence: ByAccount  # by kind
+    scores: ByAccount  # the same, standardised
+    likeness: ByAccount  # by family: the log ratio of being such a decoy to being ordinary
 
-    @property
+    @cached_property
     def judged(self) -> Bools:
-        return ~np.isnan(self.scores[:, -1])
+        return self.scores.map(lambda scores: ~np.isnan(scores[:, -1]))
+
+    @cached_property
+    def size_counts(self) -> Ints:
+        """How many accounts have each size."""
+        return np.bincount(self.sizes)
 
     def of(self, columns: Observed, own: Ints) -> "Profiles":
         """Other columns, such as a batch's or parts of the table's own, judged as the table's were."""
-        return self._with(_evidence(self.reference, columns, own), columns.sizes, own)
+        evidence = _by_account(columns.sizes, _evidence(self.reference, columns, own))
+        return self._with(evidence, columns.sizes, own)
 
-    def _with(self, evidence: Floats, sizes: Ints, own: Ints) -> "Profiles":
-        scores = _scores(self.norms, evidence, sizes)
-        likeness = log_ratios(scores, self.signatures).astype(np.float32)
-        return replace(self, own=own, sizes=sizes, evidence=evidence, scores=scores, likeness=likeness)
+    def _with(self, evidence: ByAccount, sizes: Ints, own: Ints) -> "Profiles":
+        scores, long = (
+            np.full((len(evidence.rows), len(KINDS) + 1), np.nan, np.float32),
+            sizes[sizes >= SHORTEST],
+        )
+
+        def standardise(start: int, stop: int) -> None:
+            if self.norms is not None:
+                scores[1:][start:stop] = self.norms.standardise(
+                    evidence.rows[1:][start:stop], long[start:stop]
+                )
+
+        in_blocks(standardise, len(long), block=20_000)
+        standard, likeness = (
+            ByAccount(evidence.row, rows) for rows in (scores, log_ratios(scores, self.signatures))
+        )
+        return replace(self, own=own, sizes=sizes, evidence=evidence, scores=standard, likeness=likeness)
 
 
 def weigh_accounts(columns: Columns, sample: Ints, rng: np.random.Generator) -> Profiles:
     """`sample` is the accounts that all are measured against, in random order."""
     sizes, reference = columns.sizes, learn_reference(columns.take(sample), rng)
-    own = np.full(len(sizes), -1)
+    own = np.full(len(sizes), -1, np.int32)
     own[sample] = np.arange(len(sample))
-    evidence = columns.gather(lambda block, users: (users, _evidence(reference, block, own[users])))[1]
+
+    def measure(block: Observed, users: Ints) -> tuple[Ints, Floats]:
+        return users[block.sizes >= SHORTEST], _evidence(reference, block, own[users])
+
+    evidence = _by_account(sizes, columns.gather(measure)[1])
     some = sample[sizes[sample] >= SHORTEST][:_ACCOUNTS_FOR_NORMS]
     signatures: Floats
     norms, signatures, crowd = (
@@ -79,17 +105,15 @@ def weigh_accounts(columns: Columns, sample: Ints, rng: np.random.Generator) -> 
 
 
 def _evidence(reference: Reference, columns: Observed, own: Ints) -> Floats:
-    evidence, long = (
-        np.zeros((columns.n_users, len(KINDS)), np.float32),
-        np.flatnonzero(columns.sizes >= SHORTEST),
+    """A row for each column that is a profile."""
+    long = np.flatnonzero(columns.sizes >= SHORTEST)
+    return (
+        reference.measure(columns.take(long), own[long])
+        if len(long)
+        else np.zeros((0, len(KINDS)), np.float32)
     )
-    if len(long):
-        evidence[long] = reference.measure(columns.take(long), own[long])
-    return evidence
 
 
-def _scores(norms: Norms | None, evidence: Floats, sizes: Ints) -> Floats:
-    scores, long = np.full((len(sizes), len(KINDS) + 1), np.nan, np.float32), sizes >= SHORTEST
-    if norms is not None:
-        scores[long] = norms.standardise(evidence[long], sizes[long])
-    return scores
+def _by_account(sizes: Ints, evidence: Floats) -> ByAccount:
+    row = np.cumsum(sizes >= SHORTEST, dtype=np.int32) * (sizes >= SHORTEST)
+    return ByAccount(row, np.vstack([np.zeros(len(KINDS), np.float32), evidence]))

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import expit
 
 from shilling_guard.core.arrays import Bools, Floats, Ints
+from shilling_guard.core.jit import in_blocks
 from shilling_guard.detection.accounts.evidence import KINDS
 
 _ACCOUNTS_PER_BAND = 120
@@ -76,9 +77,12 @@ def terms_of(kinds: list[int]) -> Bools:
 
 def log_ratios(scores: Floats, signatures: Floats) -> Floats:
     """Accounts x signatures. An account with nothing to judge by gets 0."""
-    parts = [terms(scores[start : start + 20_000]) @ signatures.T for start in range(0, len(scores), 20_000)]
-    ratios = np.concatenate(parts) if parts else np.empty((0, len(signatures)))
-    ratios[np.isnan(scores[:, -1])] = 0
+    ratios = np.zeros((len(scores), len(signatures)), np.float32)
+
+    def fill(start: int, stop: int) -> None:
+        ratios[start:stop] = terms(scores[start:stop]) @ signatures.T * ~np.isnan(scores[start:stop, -1:])
+
+    in_blocks(fill, len(scores), block=5000)
     return ratios
 
 

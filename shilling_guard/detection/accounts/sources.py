@@ -64,11 +64,14 @@ def mark_accounts(profiles: Profiles, day: float) -> Marks:
     }.items():
         marks |= holds.astype(np.int32) << source
     # Items drawn evenly are not explained by a few neighbours, however odd the profile is otherwise.
-    explained = np.outer(profiles.scores[:, KINDS.index("explained")] > 1, np.isin(FAMILIES, DRAWN_EVENLY))
-    judged = (sizes >= TELLING)[:, None] & ~explained
-    tiers = (family for least in _LIKENESS for family in (judged & (profiles.likeness > least)).T)
+    explained = np.outer(
+        profiles.scores.rows[:, KINDS.index("explained")] > 1, np.isin(FAMILIES, DRAWN_EVENLY)
+    )
+    tiers = (family for least in _LIKENESS for family in (~explained & (profiles.likeness.rows > least)).T)
+    by_profile = np.zeros(len(explained), np.int32)
     for source, holds in enumerate(tiers, start=len(BY_HISTORY)):
-        marks |= holds.astype(np.int32) << source
+        by_profile |= holds.astype(np.int32) << source
+    marks |= by_profile[profiles.likeness.row] * (sizes >= TELLING)
     return Marks(marks, day)
 
 

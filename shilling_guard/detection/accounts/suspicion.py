@@ -4,6 +4,7 @@ import numpy as np
 from scipy.special import expit
 
 from shilling_guard.core.arrays import Floats, Ints
+from shilling_guard.core.jit import in_blocks
 from shilling_guard.detection.accounts.decoys import FAMILIES, forge
 from shilling_guard.detection.accounts.evidence import KINDS, Reference
 from shilling_guard.detection.accounts.signature import fit_signature, terms, terms_of
@@ -18,11 +19,14 @@ _JUDGED_BY = {
 
 def measure_decoys(reference: Reference, models: Ints, rng: np.random.Generator) -> tuple[Floats, Ints]:
     """The evidence and the sizes of each family's decoys, modelled on these accounts of the sample."""
-    forged = [forge(reference.dictionary, models, family, _DECOYS, rng) for family in FAMILIES]
-    outside = np.full(_DECOYS, -1)
-    return np.array([reference.measure(each, outside) for each in forged]), np.array(
-        [each.sizes for each in forged]
-    )
+    rngs, outside = rng.spawn(len(FAMILIES)), np.full(_DECOYS, -1)
+
+    def measure(family: int, _: int) -> tuple[Floats, Ints]:
+        forged = forge(reference.dictionary, models, FAMILIES[family], _DECOYS, rngs[family])
+        return reference.measure(forged, outside), forged.sizes
+
+    evidence, sizes = zip(*in_blocks(measure, len(FAMILIES), block=1), strict=True)
+    return np.array(evidence), np.array(sizes)
 
 
 def learn_signatures(ordinary: Floats, families: Floats) -> Floats:

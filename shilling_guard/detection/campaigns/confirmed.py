@@ -19,7 +19,7 @@ def with_confirmed(weighed: Weighed, confirmed: Bools, columns: Columns, counts:
     windows, odds, theirs = weighed.windows, weighed.log_odds.copy(), columns.take(np.flatnonzero(confirmed))
     current = (windows.source < POOL) | np.isfinite(odds)
     rows = np.flatnonzero(current & (theirs.popularity[windows.item] >= LEAST_CONFIRMED))
-    held = count_within(windows.where(rows), theirs, np.ones(len(theirs.item)))
+    held = count_within(windows.where(rows), confirmed * 1.0, columns)
     rows, held = rows[held >= LEAST_CONFIRMED], held[held >= LEAST_CONFIRMED]
     among_planters = held * np.log(weighed.surprise.added[rows] / windows.in_band[rows])
     aimed = beyond_disguise(windows.where(rows), confirmed * 1.0, columns, counts) + among_planters

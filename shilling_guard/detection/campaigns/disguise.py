@@ -23,6 +23,7 @@ _DISAGREES = 1.5  # log Bayes factor
 _FURTHER_AIM = 2.5  # the log odds that it takes, where the planters have a stronger window
 _SHORT = 7  # ratings; a shorter profile could be anyone's
 _MOST_OF_THEM = 0.8  # of their ratings in the band, that a period must hold to be where they aimed
+_MOST_TIMED = 500_000  # accounts, whose times stand for all members'
 _AS_MANY = 0.7  # of the ratings on a best-seller
 
 
@@ -62,10 +63,15 @@ def aimed_at(suspects: Suspects, crowd: Bools, columns: Columns, counts: Floats)
 
 def beyond_disguise(windows: Windows, member: Floats, columns: Columns, counts: Floats) -> Floats:
     """The log odds that the members' ratings in each window are more than chance would put anywhere."""
-    users = np.flatnonzero(member > 0.01)
-    theirs = columns.take(users)
-    weight = member[users][theirs.user]
-    own = count_grades(theirs.item, theirs.value, len(counts), weight)
+    users, n_items = np.flatnonzero(member > 0.01), len(counts)
+    weights = member[users]
+
+    def tally(block: Observed, its: Ints) -> Floats:
+        return count_grades(
+            block.item, block.value, n_items, weights[np.searchsorted(users, its)][block.user]
+        )
+
+    own = columns.total(tally, users)
     real = np.maximum(counts - own, 0)
     size, place = real.sum(axis=1), (windows.item, windows.band)
     like = popularity_classes(size)
@@ -75,28 +81,30 @@ def beyond_disguise(windows: Windows, member: Floats, columns: Columns, counts: 
     as_others = visits[:, None] * (real @ BANDS.T + 1) / (size[:, None] + 1)
     as_their_own = np.column_stack([_typical(band, like) for band in BANDS @ own.T])
     count, expected = (own @ BANDS.T)[place], np.maximum(as_others, as_their_own)[place]
-    if theirs.time is not None:
-        inside, share = np.zeros(len(count)), _share_during(windows, theirs.time, weight)
-        inside[windows.dated] = count_within(windows.where(windows.dated), theirs, weight)
+    if windows.dated.any() and len(users):
+        inside, some = np.zeros(len(count)), users[:: 1 + len(users) // _MOST_TIMED]
+        inside[windows.dated] = count_within(windows.where(windows.dated), member * (member > 0.01), columns)
+        share = _share_during(windows, columns.take(some), member[some])
         timed = inside > _MOST_OF_THEM * count
         count, expected = np.where(timed, inside, count), expected * np.where(timed, share, 1)
     tail = betainc(np.maximum(count, 1e-3), _SHAPE, (expected + 0.02) / (expected + 0.02 + _SHAPE))
     return -np.log(_TRIES * np.count_nonzero(counts.sum(axis=1) > LEAST_RATINGS) * tail + 1e-300)
 
 
-def count_within(windows: Windows, theirs: Observed, weight: Floats) -> Floats:
-    """The weight of these ratings within each window's period and band."""
-    inside, (starts, by_item) = np.zeros(len(windows.item)), theirs.by_item
-    for row, item in enumerate(windows.item):
-        cells = by_item[starts[item] : starts[item + 1]]
-        if theirs.time is not None:
-            cells = cells[distance(theirs.time[cells], windows.start[row], windows.end[row]) == 0]
-        inside[row] = weight[cells] @ BANDS[windows.band[row], grade_of(theirs.value[cells])]
+def count_within(windows: Windows, member: Floats, columns: Columns) -> Floats:
+    """The members' ratings within each window's period and band."""
+    inside, ratings = np.zeros(len(windows.item)), columns.on_items(np.unique(windows.item))
+    ratings = ratings.where(member[ratings.user] > 0)
+    bounds = (np.searchsorted(ratings.item, windows.item, side) for side in ("left", "right"))
+    for row, theirs in enumerate(map(ratings.where, map(slice, *bounds))):
+        during = distance(theirs.time, windows.start[row], windows.end[row]) == 0
+        inside[row] = member[theirs.user] @ (during & BANDS[windows.band[row], grade_of(theirs.value)])
     return inside
 
 
-def _share_during(windows: Windows, time: Floats, weight: Floats) -> Floats:
-    """Each period's share of some ratings."""
+def _share_during(windows: Windows, theirs: Observed, member: Floats) -> Floats:
+    """Each period's share of some members' ratings."""
+    time, weight = np.asarray(theirs.time), member[theirs.user]
     order = np.argsort(time)
     until = np.r_[0, np.cumsum(weight[order])]
     first, last = (

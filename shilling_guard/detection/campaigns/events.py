@@ -13,7 +13,7 @@ from shilling_guard.detection.campaigns.suspects import apart
 from shilling_guard.detection.columns import Columns
 from shilling_guard.detection.distrust import Distrust
 from shilling_guard.detection.grades import PUSHES
-from shilling_guard.detection.ratings import Ratings, joined, looked_up
+from shilling_guard.detection.ratings import looked_up
 
 _EXPLAINED = 0.3  # A period with this share of its ratings set aside is a campaign's doing.
 _LONGEST_RUSH = 100  # days; anything longer is the item's heyday
@@ -75,8 +75,7 @@ def find_events(found: Found, columns: Columns, distrust: Distrust, usual: float
     )
     if len(rows) == 0:
         return no_events()
-    wanted = np.isin(np.arange(columns.n_items), windows.item[rows])
-    ratings = Ratings(*joined(columns.by_item(lambda all_: all_.where(wanted[all_.item])))).in_item_order()
+    ratings = columns.on_items(np.unique(windows.item[rows]))
     aside = distrust.flagged[ratings.user] | looked_up(
         distrust.planted.key, distrust.planted.campaign > 0, ratings.keys(columns.n_items)
     )

@@ -9,6 +9,7 @@ from shilling_guard.detection.accounts.signature import OWN_RIDGE, fit_signature
 
 _MOST_FITTED = 1000
 _REFITS, _STEPS = 4, 20
+_UNLIKE = -10.0  # log ratio; accounts below it add up to next to no chance
 # Some real accounts resemble any group by chance: so many, and this share of its size.
 _REAL, _REAL_SHARE = 2.0, 0.05
 
@@ -25,9 +26,10 @@ def likeness_to(member: Floats, profiles: Profiles, prior: Floats | None = None)
     signature, left_out = fit_signature(
         terms(profiles.scores[users]), alike, unlike, prior=prior, ridge=OWN_RIDGE
     )
-    ratios = log_ratios(profiles.scores, signature[None])[:, 0]
+    ratios = profiles.scores.map(lambda scores: log_ratios(scores, signature[None])[:, 0].astype(np.float64))
     ratios[users] = left_out
-    return np.where(profiles.judged, ratios, -np.inf)
+    ratios[~profiles.judged] = -np.inf
+    return ratios
 
 
 def others_like(
@@ -42,9 +44,12 @@ def others_like(
             likeness_to(np.maximum(member, others), profiles, prior),
             member.sum() + start.sum() or 1e-3,
         )
+        near, others = np.flatnonzero(likeness > _UNLIKE), np.zeros(len(member))
+        free, odds = 1 - member[near], likeness[near] - np.log(max(profiles.judged.sum(), 1))
+        real = _REAL + _REAL_SHARE * member.sum()
         for _ in range(_STEPS):
-            others = (1 - member) * expit(likeness + np.log(count / profiles.judged.sum()))
-            count = max(others.sum() - _REAL - _REAL_SHARE * member.sum(), 1e-3)
+            others[near] = chance = free * expit(odds + np.log(count))
+            count = max(chance.sum() - real, 1e-3)
         if count < 1:
             break
     return likeness, others

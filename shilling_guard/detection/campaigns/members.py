@@ -47,12 +47,15 @@ class Organic:
 
     def like(self, suspects: Suspects, planted: Floats) -> Ints:
         """The sample's rows that are in the same bands, of other items that are about as popular."""
-        windows, size = suspects.windows, self.counts.sum(axis=1)
+        windows, size = suspects.windows, np.einsum("ig->i", self.counts)
         honest = np.log1p(size[windows.item] - np.bincount(suspects.window, planted, len(windows.item)))
         sides = BANDS[windows.band].sum(axis=0) > 0
         rows = np.flatnonzero(sides[grade_of(self.ratings.value)] & ~np.isin(self.ratings.item, windows.item))
-        gap = np.abs(np.log1p(size[self.ratings.item[rows]]) - np.resize(honest, len(rows)))
-        return rows[np.argsort(gap, kind="stable")[:_COMPARED]]
+        gap = np.abs(np.log1p(size)[self.ratings.item[rows]] - honest[np.arange(len(rows)) % len(honest)])
+        near = np.flatnonzero(
+            gap <= (np.partition(gap, _COMPARED)[_COMPARED] if len(gap) > _COMPARED else np.inf)
+        )
+        return rows[near[np.argsort(gap[near], kind="stable")[:_COMPARED]]]
 
 
 def sample_organic(profiles: Profiles, mark: Marks, counts: Floats) -> Organic:

@@ -63,7 +63,9 @@ def weigh_odds(rounds: list[tuple[Windows, Surprise]], crew: Ints, day: float, s
     surprise = Surprise(*joined(part[1] for part in rounds))
     sizes = size[size > LEAST_RATINGS]
     against = against_rivals(windows, surprise, len(sizes))
-    live = np.flatnonzero((against.chance + surprise.unanimity > _HOPELESS) | ((windows.source == ALIKE) & ~windows.dated))
+    live = np.flatnonzero(
+        (against.chance + surprise.unanimity > _HOPELESS) | ((windows.source == ALIKE) & ~windows.dated)
+    )
     days = np.nan_to_num((windows.end - windows.start) / day)
     unlikely = np.log1p((days / _USUAL_DAYS) ** 2) + 2 * (_HANDFUL / surprise.added) ** 3
     evidence = Against(*((each + surprise.unanimity - unlikely)[live] for each in against))

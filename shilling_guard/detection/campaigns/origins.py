@@ -123,17 +123,18 @@ def lives_of(
     np.fmin.at(began, np.searchsorted(users, jobs.user), jobs.time)
     only_cover = _is_brief(rest, began, day) & (rest.sizes <= np.maximum(cover, whole.sizes - rest.sizes))
     # Where next to no real account is so short, as on a site that asks for twenty ratings, that is no life.
-    others = np.delete(profiles.sizes, users)
-    too_short = 2 * rest.sizes < (np.quantile(others, _RARE) if len(others) else 1)
+    others = np.cumsum(profiles.size_counts - np.bincount(whole.sizes, minlength=len(profiles.size_counts)))
+    too_short = 2 * rest.sizes < max(np.searchsorted(others, _RARE * others[-1]), 1)
 
     left = profiles.of(rest, profiles.own[users])
     # Accounts that are each other's twins keep company, as real friends and hired pools do. That
     # proves nothing.
-    alike = np.flatnonzero(left.evidence[:, KINDS.index("twin")] > _TWINS)
+    alike = np.flatnonzero(left.evidence[:][:, KINDS.index("twin")] > _TWINS)
     twin = profiles.reference.dictionary.approximate(
         rest.take(alike), profiles.own[users[alike]], sweeps=0
     ).neighbours
-    left.scores[alike[np.isin(profiles.sample[twin[:, 0]], users)]] = np.nan
+    scores = left.scores[:]
+    scores[alike[np.isin(profiles.sample[twin[:, 0]], users)]] = np.nan
     # Signatures are fitted without the oddest accounts, and small items draw odd raters. Both must
     # average even odds.
     flattery = np.zeros(len(profiles.signatures))
@@ -143,8 +144,8 @@ def lives_of(
         flattery = np.maximum(flattery, np.log((ratio.sum(axis=0) + 1) / (len(ratio) + 1)))
     return Lives(
         users,
-        (left.likeness - flattery) * left.judged[:, None],
-        left.scores,
+        (left.likeness[:] - flattery) * ~np.isnan(scores[:, -1:]),
+        scores,
         rest.sizes,
         only_cover | too_short,
     )

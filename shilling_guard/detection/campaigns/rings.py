@@ -3,6 +3,8 @@
 Nobody contradicts a ring, and it can be so large that its items are no rarity. So its members give it away.
 """
 
+from functools import partial
+
 import numpy as np
 from scipy.special import expit
 
@@ -15,6 +17,7 @@ from shilling_guard.detection.accounts.signature import (
     OWN_RIDGE,
     SHARP,
     fit_signature,
+    log_ratios,
     sharpened,
     terms,
 )
@@ -34,7 +37,10 @@ _LEAST_NAMED = 5  # members on a target
 
 
 def find_ring(profiles: Profiles, columns: Columns, counts: Floats) -> list[Group]:
-    seeds, size = np.flatnonzero(profiles.evidence[:, UNANIMITY] > _SEED_ODDS), counts.sum(axis=1)
+    seeds, size = (
+        np.flatnonzero(profiles.evidence.map(lambda rows: rows[:, UNANIMITY] > _SEED_ODDS)),
+        counts.sum(axis=1),
+    )
     if len(seeds) < _LEAST_RATERS:
         return []
     sides = _sides(columns.take(seeds))
@@ -70,19 +76,21 @@ def _grown(
     fitted = np.union1d(seeds[:: 1 + len(seeds) // _MOST_FITTED], profiles.sample[:_MOST_FITTED])
     for _ in range(_STEPS):
         alike = sharpened(member)
-        inputs = _inputs(member, side, profiles, columns, size)
-        signature, left_out = fit_signature(inputs[fitted], alike[fitted], 1 - alike[fitted], ridge=OWN_RIDGE)
-        ratio = inputs @ signature
+        plain = _plain_facts(member, side, columns, size)
+        inputs = np.hstack([terms(profiles.scores[fitted]) * profiles.judged[fitted, None], plain[fitted]])
+        signature, left_out = fit_signature(inputs, alike[fitted], 1 - alike[fitted], ridge=OWN_RIDGE)
+        by_profile = profiles.scores.map(partial(log_ratios, signatures=signature[None, :N_TERMS]))[:, 0]
+        ratio = by_profile + plain @ signature[N_TERMS:]
         ratio[fitted] = left_out
         member = expit(ratio + np.log(alike.sum() / (1 - alike).sum()))
-    usual = np.average(inputs[fitted], axis=0, weights=1 - alike[fitted] + 1e-9)
-    parts = {"profile": slice(N_TERMS), "company": slice(-2, -1), "rating": slice(-1, None)}
+    usual = np.average(inputs, axis=0, weights=1 - alike[fitted] + 1e-9) * signature
+    company, rating = (plain[:, -2:] * signature[-2:] - usual[-2:]).T
     return member, weights_of(
-        member, **{name: (inputs[:, part] - usual[part]) @ signature[part] for name, part in parts.items()}
+        member, profile=by_profile - usual[:N_TERMS].sum(), company=company, rating=rating
     )
 
 
-def _inputs(member: Floats, side: int, profiles: Profiles, columns: Columns, size: Floats) -> Floats:
+def _plain_facts(member: Floats, side: int, columns: Columns, size: Floats) -> Floats:
     members = columns.total(lambda block, users: block.item_sums(member[users][block.user]))
 
     def rows(block: Observed, users: Ints) -> tuple[Ints, Floats, Floats]:
@@ -90,8 +98,7 @@ def _inputs(member: Floats, side: int, profiles: Profiles, columns: Columns, siz
         company = (fellows + 0.1) / (block.user_sums(1 - 1 / size[block.item]) + 0.5)
         return users, company, np.minimum(block.sizes - _sides(block)[:, side], 2)
 
-    plain = SHARP * np.column_stack([np.ones(len(member)), *columns.gather(rows)[1:]])
-    return np.hstack([terms(profiles.scores) * profiles.judged[:, None], plain]).astype(np.float32)
+    return (SHARP * np.column_stack([np.ones(len(member)), *columns.gather(rows)[1:]])).astype(np.float32)
 
 
 def _sides(columns: Observed) -> Floats:

@@ -46,13 +46,8 @@ def drawn_at_random(windows: Windows, surprise: Surprise) -> Bools:
 
 def against_rivals(windows: Windows, surprise: Surprise, n_items: int) -> Against:
     """A harmless cause may show best in another window on the same ratings, so each is held to the best."""
-    order, dated, side = np.argsort(windows.item, kind="stable"), windows.dated, PUSHES[windows.band] * 2
-    place = windows.item[order], windows.start[order], windows.end[order]
-
-    def greatest(values: Floats, kind: Ints | Bools, among: Bools | bool = True) -> Floats:
-        best = np.empty(len(order))
-        best[order] = greatest_overlapping(*place, kind[order] + 0, np.where(among, values, -np.inf)[order])
-        return best
+    dated, side = windows.dated, PUSHES[windows.band] * 2
+    greatest = Overlaps(windows.item, windows.start, windows.end).greatest
 
     # Fans agree with each other wherever they go, so only other raters' disagreement counts against them.
     attack, plain = surprise.influx + surprise.contradiction, windows.source < len(BY_HISTORY)
@@ -81,13 +76,33 @@ def against_rivals(windows: Windows, surprise: Surprise, n_items: int) -> Agains
     )
 
 
+class Overlaps:
+    """Which windows share ratings. A whole life, whose bounds are NaN, overlaps every period."""
+
+    def __init__(self, item: Ints, start: Floats, end: Floats) -> None:
+        start, end = np.nan_to_num(start, nan=-np.inf), np.nan_to_num(end, nan=np.inf)
+        self._order = order = np.lexsort((start, item))
+        # Complex numbers sort by item and then by time. The later windows that one meets end at its `stop`.
+        starts, ends = (
+            np.column_stack([item[order], time[order]]).view(complex)[:, 0] for time in (start, end)
+        )
+        self._stop = np.searchsorted(starts, ends, "right")
+
+    def greatest(self, values: Floats, kind: Ints | Bools, among: Bools | bool = True) -> Floats:
+        """For each window, the greatest value `among` those of its kind that overlap it."""
+        values, best = np.where(among, values, -np.inf)[self._order], np.empty(len(values))
+        found = values.copy()
+        _spread(self._stop, kind[self._order].astype(np.int8), values, found)
+        best[self._order] = found
+        return best
+
+
 @kernel
-def greatest_overlapping(item: Ints, start: Floats, end: Floats, kind: Ints, values: Floats) -> Floats:
-    """Among the windows of the same item and kind. Items rise, and a whole life overlaps every period."""
-    best, first = values.copy(), 0
-    for row in range(len(item)):
-        first = row if item[row] != item[first] else first
-        for other in range(first, row):
-            if kind[row] == kind[other] and not (start[row] > end[other] or start[other] > end[row]):
-                best[row], best[other] = max(best[row], values[other]), max(best[other], values[row])
-    return best
+def _spread(stop: Ints, kind: Ints, values: Floats, best: Floats) -> None:
+    for row in range(len(stop)):
+        greatest, value, own = best[row], values[row], kind[row]
+        for other in range(np.uint64(row + 1), np.uint64(stop[row])):
+            theirs, ours = (values[other], value) if kind[other] == own else (-np.inf, -np.inf)
+            greatest = theirs if theirs > greatest else greatest
+            best[other] = ours if ours > best[other] else best[other]
+        best[row] = greatest

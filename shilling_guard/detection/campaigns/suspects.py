@@ -8,15 +8,16 @@ import numpy as np
 from scipy.special import expit
 
 from shilling_guard.core.arrays import Bools, Floats, Ints
+from shilling_guard.core.observed import spans
 from shilling_guard.detection.accounts.sources import MADE_UP, holds
 from shilling_guard.detection.campaigns.odds import Weighed
 from shilling_guard.detection.campaigns.pools import crews
-from shilling_guard.detection.campaigns.rivals import greatest_overlapping
+from shilling_guard.detection.campaigns.rivals import Overlaps
 from shilling_guard.detection.columns import Columns
 from shilling_guard.detection.grades import BANDS, PUSHES, grade_of
 from shilling_guard.detection.items.scan import Windows
 from shilling_guard.detection.items.surprise import Surprise
-from shilling_guard.detection.ratings import Ratings, greatest_of, joined
+from shilling_guard.detection.ratings import Ratings, greatest_of
 
 _PLAUSIBLE = 3.0  # To stand for others, a window must have these log odds, or lack no more of the best.
 _MADE_UP_OTHERWISE = 10  # times as likely to be planted, for an unmarked rater that looks made up
@@ -87,17 +88,18 @@ def apart(windows: Windows, evidence: Floats, extent: Floats, candidates: Ints) 
 
     That is the one with the best evidence, unless one nearly as good has a far greater `extent`.
     """
-    start, end = np.nan_to_num(windows.start, nan=-np.inf), np.nan_to_num(windows.end, nan=np.inf)
-    found: dict[tuple[int, bool], list[list[int]]] = defaultdict(list)
-    for row in candidates[np.argsort(-evidence[candidates], kind="stable")].tolist():
-        sets = found[windows.item[row], PUSHES[windows.band[row]]]
-        met = next((rows for rows in sets if start[row] <= end[rows[0]] and start[rows[0]] <= end[row]), None)
-        if met is None:
-            sets.append([row])
+    found: dict[tuple[int, bool], list[tuple[float, float, list[int]]]] = defaultdict(list)
+    order = candidates[np.argsort(-evidence[candidates], kind="stable")]
+    fields = order, windows.item[order], PUSHES[windows.band[order]], windows.start[order], windows.end[order]
+    for row, item, push, start, end in zip(*(field.tolist() for field in fields), strict=True):
+        for first, last, met in found[item, push]:
+            if not (start > last or first > end):
+                met.append(row)
+                break
         else:
-            met.append(row)
+            found[item, push].append((start, end, [row]))
     ranked = []
-    for rows in (np.array(rows) for _, sets in sorted(found.items()) for rows in sets):
+    for rows in (np.array(rows) for _, sets in sorted(found.items()) for *_, rows in sets):
         nearly = evidence[rows] >= evidence[rows[0]] - (1 - _NEARLY) * abs(evidence[rows[0]])
         whole = nearly & (extent[rows] >= _MOST * extent[rows][nearly].max())
         ranked.append(rows[np.argsort(~whole, kind="stable")])
@@ -110,10 +112,9 @@ def _chiefs(weighed: Weighed, least: float) -> Weighed:
     """
     windows, surprise, odds, own = weighed
     rows = np.flatnonzero(np.isin(windows.item, windows.item[odds > least]) & np.isfinite(odds))
-    rows = rows[np.argsort(windows.item[rows], kind="stable")]
     near = windows.where(rows)
-    best = greatest_overlapping(near.item, near.start, near.end, PUSHES[near.band] + 0, odds[rows])
-    rows = np.sort(rows[odds[rows] >= np.minimum(best - _PLAUSIBLE, _PLAUSIBLE)])
+    best = Overlaps(near.item, near.start, near.end).greatest(odds[rows], PUSHES[near.band])
+    rows = rows[odds[rows] >= np.minimum(best - _PLAUSIBLE, _PLAUSIBLE)]
     # Only a profile gives a rating away at any date.
     extent = surprise.marked * np.where(windows.dated | MADE_UP[windows.source], 1, _NEARLY)
     sets = [each for each in apart(windows, surprise.total, extent, rows) if odds[each].max() > least]
@@ -129,14 +130,9 @@ def gather_suspects(
     """Of the windows with log odds over `least`."""
     chiefs = _chiefs(weighed, least)
     windows = chiefs.windows
-    wanted = np.zeros((columns.n_items, BANDS.shape[1]), bool)
-    np.logical_or.at(wanted, windows.item, BANDS[windows.band])
-    parts = columns.by_item(lambda ratings: ratings.where(wanted[ratings.item, grade_of(ratings.value)]))
-    ratings = Ratings(*joined(parts)).in_item_order()
-
+    ratings = columns.on_items(np.unique(windows.item))
     first, last = (np.searchsorted(ratings.item, windows.item, side) for side in ("left", "right"))
-    window = np.repeat(np.arange(len(first)), last - first)
-    row = np.arange(len(window)) + np.repeat(last - np.cumsum(last - first), last - first)
+    window, row = np.repeat(np.arange(len(first)), last - first), spans(first, last - first)
     inside = BANDS[windows.band[window], grade_of(ratings.value[row])]
     window, row = window[inside], row[inside]
     order = np.lexsort((distance(ratings.time[row], windows.start[window], windows.end[window]), row))

@@ -13,6 +13,7 @@ from scipy.special import expit
 
 from shilling_guard.core.arrays import Bools, Floats, Ints
 from shilling_guard.core.observed import Observed
+from shilling_guard.detection.accounts.by_account import ByAccount
 from shilling_guard.detection.accounts.evidence import KINDS, UNANIMITY
 from shilling_guard.detection.accounts.profiles import Profiles
 from shilling_guard.detection.campaigns.aims import with_true_aims
@@ -53,8 +54,8 @@ class Verdict:
     flagged: Bools
     campaign: Ints  # from 1, or 0. An account in a campaign that is not flagged may be a real one.
     target: Ints  # the first row of `targets` that it rated, or -1
-    evidence: Floats  # accounts x evidence.KINDS
-    scores: Floats  # the same as z-scores among accounts of like size
+    evidence: ByAccount  # by evidence.KINDS
+    scores: ByAccount  # the same as z-scores among accounts of like size, and then one for the size
     sizes: Ints
     ranks: Floats  # its score without a campaign, and without its profile either
     decided: Ints  # by a moderator, as in `tables.decisions`
@@ -85,11 +86,13 @@ class Verdict:
         numbers = np.union1d(0, np.r_[campaign, planted.campaign])
         kept = np.isin(self.targets.campaign, numbers)
         targets, row = self.targets.where(kept), np.r_[np.cumsum(kept) - 1, -1]
-        by_account = ("score", "flagged", "evidence", "scores", "sizes", "ranks", "decided", "unaided")
+        by_account = ("score", "flagged", "sizes", "ranks", "decided", "unaided")
         weights = self.weights.where(self.weights.user >= first)
         return replace(
             self,
             **{name: getattr(self, name)[first:] for name in by_account},
+            evidence=self.evidence.onward(first),
+            scores=self.scores.onward(first),
             campaign=np.searchsorted(numbers, campaign),
             weights=weights._replace(user=weights.user - first),
             target=np.where(campaign, row[self.target[first:]], -1),
@@ -102,14 +105,14 @@ class Verdict:
 
 
 def no_verdict(sizes: Ints) -> Verdict:
-    zeros, blank = np.zeros(len(sizes), np.intp), np.zeros((len(sizes), len(KINDS)), np.float32)
-    whole, real = zeros[:0], np.zeros(0)
+    zeros, whole, real = np.zeros(len(sizes), np.int32), np.zeros(0, np.intp), np.zeros(0)
+    blank, ranks = ByAccount(zeros, np.zeros((1, len(KINDS)), np.float32)), np.zeros((len(sizes), 2))
     targets, planted = (
         Targets(whole, whole, whole > 0, whole, real, real, real, real),
         Planted(whole, whole, real, real),
     )
     score = np.zeros(len(sizes))
-    by_account = score, zeros > 0, zeros, zeros - 1, blank, blank, sizes, blank[:, :2], zeros, score
+    by_account = score, zeros > 0, zeros, zeros - 1, blank, blank, sizes, ranks, zeros, score
     return Verdict(*by_account, targets, planted, no_events(), no_weights())
 
 
@@ -127,20 +130,24 @@ class Judging:
     def decide(self, groups: list[Group], spared: Bools) -> Verdict:
         """Nothing is held against `spared` accounts, and nobody else is suspected in their place."""
         profiles = self.profiles
-        chances = [group.fake_chances(len(spared)) * ~self.immune for group in groups]
-        suspected = np.max([np.zeros(len(spared)), *chances], axis=0)
+        suspected, best = np.zeros(len(spared)), np.zeros(len(spared), np.int32)
+        for number, group in enumerate(groups):
+            chance = group.fake_chances(len(spared))
+            users = np.flatnonzero((chance > suspected) & ~self.immune)
+            suspected[users], best[users] = chance[users], number
         fake, least = suspected * ~spared, cutoff(suspected, self.fdr)
-        looks = np.logaddexp(profiles.likeness.max(axis=1), 2 * profiles.evidence[:, UNANIMITY])
-        rank = expit(looks.astype(np.float64) + _AIMLESS_ODDS) / 2
-        score, flagged = np.maximum(rank, fake), fake >= least
+        looks = np.logaddexp(profiles.likeness.rows.max(axis=1), 2 * profiles.evidence.rows[:, UNANIMITY])
+        both = np.broadcast_arrays(expit(looks.astype(np.float64) + _AIMLESS_ODDS) / 2, BLANK_SCORE)
+        ranks = np.column_stack(both)[profiles.evidence.row]
+        score, flagged = np.maximum(ranks[:, 0], fake), fake >= least
         verdict = replace(
             no_verdict(profiles.sizes),
             score=score,
             unaided=score,
             flagged=flagged,
             evidence=profiles.evidence,
-            scores=np.nan_to_num(profiles.scores[:, :-1]),
-            ranks=np.column_stack([rank, np.full(len(rank), BLANK_SCORE)]),
+            scores=profiles.scores,
+            ranks=ranks,
             weights=Weights(*joined([no_weights(), *(group.weights for group in groups)])),
         )
         if not groups:
@@ -149,18 +156,18 @@ class Judging:
             [_set_aside(group, suspected >= least).assign(group=at) for at, group in enumerate(groups)]
         )
         rows = rows[~spared[rows["user"]]].sort_values("chance", ascending=False, kind="stable")
-        rows, campaign = _numbered(rows.drop_duplicates(["user", "item"]), flagged, chances)
+        rows, campaign = _numbered(rows.drop_duplicates(["user", "item"]), flagged, best)
         rows = with_true_aims(rows, flagged, campaign, self.columns, self.counts)
         return _with_targets(replace(verdict, campaign=campaign), rows, self.columns, self.unseen)
 
 
-def _numbered(rows: pd.DataFrame, flagged: Bools, chances: list[Floats]) -> tuple[pd.DataFrame, Ints]:
-    """Campaigns are numbered from the largest. An account with no known target joins its group's largest."""
+def _numbered(rows: pd.DataFrame, flagged: Bools, best: Ints) -> tuple[pd.DataFrame, Ints]:
+    """Campaigns are numbered from the largest. An account with no known target joins its `best` group's."""
     size = rows.groupby(["group", "crew"])["user"].transform("nunique")
     rows = rows.assign(campaign=rows.assign(size=-size).groupby(["size", "group", "crew"]).ngroup() + 1)
-    campaign, best = np.zeros(len(flagged), np.intp), np.argmax(chances, axis=0)
+    campaign = np.zeros(len(flagged), np.intp)
     campaign[rows["user"].to_numpy()[::-1]] = rows["campaign"].to_numpy()[::-1]
-    for number in range(len(chances)):
+    for number in np.unique(best[flagged]):
         own = rows["campaign"][rows["group"] == number]
         campaign[flagged & (campaign == 0) & (best == number)] = (
             own.min() if len(own) else max(campaign.max(), rows["campaign"].to_numpy().max(initial=0)) + 1

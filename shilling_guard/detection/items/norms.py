@@ -22,7 +22,7 @@ ODD_SHARE = 0.002  # of the items, which follow no rule
 class ItemNorms(NamedTuple):
     share: Floats  # items x sources: the source's share of the ratings
     shape: Floats  # sources: one over the variance of that share's log odds
-    lean: Floats  # items x sources x bands: the log odds by which the source is likelier to rate in the band
+    lean: Floats  # sources x bands x items: the log odds by which the source is likelier to rate in the band
     band_share: Floats  # items x bands: going by the item's ratings outside the band
     band_worth: Floats  # bands
     table_share: Floats  # bands
@@ -30,16 +30,21 @@ class ItemNorms(NamedTuple):
 
 def learn_item_norms(counts: Floats, trust: Floats, bands: Ints) -> ItemNorms:
     """`counts` is items x sources x grades, with all raters first. No item vouches for itself."""
-    totals, in_band = counts.sum(axis=2, dtype=np.float64), counts @ BANDS.T.astype(np.float64)
-    share, shares = _usual_shares(totals, trust), in_band[:, 0] / totals[:, :1]
+    totals, in_band = (
+        np.einsum("isg->is", counts).astype(np.float64),
+        counts[:, 0] @ BANDS.T.astype(np.float64),
+    )
+    share, shares = _usual_shares(totals, trust), in_band / totals[:, :1]
     band_share, band_worth = np.full(shares.shape, 0.5), np.ones(len(BANDS))
     for band in bands:
         band_share[:, band], band_worth[band] = _band_shares(
             counts[:, 0] * ~BANDS[band], shares[:, band], totals[:, 0], trust
         )
     table_share = np.clip(trust @ shares / (trust.sum() + 1e-9), 0.005, 0.995)
-    lean = np.zeros(in_band.shape)
-    lean[:, :, bands] = _leans(totals, in_band[:, :, bands], trust)
+    lean = np.zeros((counts.shape[1], len(BANDS), len(counts)), np.float32)
+    for source in range(1, counts.shape[1]):
+        theirs = BANDS[bands].astype(np.float32) @ counts[:, source].T
+        lean[source, bands] = _leans(totals[:, source], theirs, totals[:, 0], in_band.T[bands], trust)
     return ItemNorms(
         share,
         _shapes(totals, share, trust),
@@ -88,15 +93,15 @@ def _shapes(totals: Floats, usual: Floats, trust: Floats) -> Floats:
     return _SHAPES[(trust[some] @ fit - np.log(_SHAPES / 2)[:, None] ** 2).argmax(axis=0)]
 
 
-def _leans(totals: Floats, in_band: Floats, trust: Floats) -> Floats:
+def _leans(theirs: Floats, theirs_in: Floats, size: Floats, in_band: Floats, trust: Floats) -> Floats:
     """Mantel and Haenszel's log odds ratio, never below zero. A few targets cannot raise it much."""
     more: Floats
     less: Floats
-    out_of_band, size = totals[:, :, None] - in_band, totals[:, :1, None]
-    less = out_of_band * (in_band[:, :1] - in_band) / size
-    more = np.minimum(in_band * (out_of_band[:, :1] - out_of_band) / size, 2 * less + 1 + size / _LARGE_ITEM)
-    more, less = (trust[:, None, None] * side for side in (more, less))
-    return np.log(np.maximum((more.sum(axis=0) - more + 3) / (less.sum(axis=0) - less + 3), 1))
+    less = (theirs - theirs_in) * (in_band - theirs_in) / size
+    more = theirs_in * (size - in_band - theirs + theirs_in) / size
+    more = np.minimum(more, 2 * less + 1 + size / _LARGE_ITEM)
+    more, less = ((side @ trust)[:, None] - trust * side + 3 for side in (more, less))
+    return np.log(np.maximum(more / less, 1))
 
 
 def _band_shares(others: Floats, share: Floats, size: Floats, trust: Floats) -> tuple[Floats, float]:

@@ -4,9 +4,11 @@ Ratings are in order of item and time. An item's dated ones are the cells from `
 period is those from `start` up to `stop`. `opens`, `closes` and `now` are readings of the site's clock.
 """
 
+from math import log
+
 import numpy as np
 
-from shilling_guard.core.arrays import Bools, Floats, Ints
+from shilling_guard.core.arrays import Floats, Ints
 from shilling_guard.core.jit import kernel
 from shilling_guard.detection.accounts.sources import ANYONE
 
@@ -18,96 +20,95 @@ _LULL = 12.0  # A window ends where it has lost this much, so that two bursts ar
 _NEIGHBOURS = 6  # ratings on either side, at least, that show an item's rate at the time
 
 
-@kernel
-def best_runs(gain: float, cost: Floats, together: Bools) -> list[tuple[int, int]]:
-    """The first and last event of each best run, where event k gains, and costs `cost[k]` to reach.
-
-    A run is not cut between events that came `together`.
-    """
-    runs, first = [(0, 0)][:0], 0
-    while first < len(cost):
-        worth, best, last = gain, gain, first
-        for k in range(first + 1, len(cost)):
-            worth -= cost[k]
-            if worth <= max(0.0, best - _LULL) and not together[k]:
-                break
-            worth += gain
-            if worth > best:
-                best, last = worth, k
-        if best > _LEAST_GAIN and last - first + 1 >= LEAST_RATINGS:
-            runs.append((first, last))
-        first = last + 1
-    return runs
-
-
-@kernel
 def find_periods(
-    born: Ints,
-    gone: Ints,
-    grade: Ints,
+    cells: tuple[Ints, Ints, Floats, Floats], born: Ints, gone: Ints, band: Ints, source: Ints, life: Floats
+) -> tuple[Ints, Ints, Ints]:
+    """The distinct periods of some hypotheses: whose each is, its start and its stop.
+
+    `cells` are each rating's bands as bits, marks, time and `closes`. `life` is on the site's clock.
+    """
+    chosen = np.empty(np.max(gone - born, initial=0), np.int64)
+    found = np.empty((len(cells[0]) // 4 + 1, 3), np.int64)
+    while (count := _periods(*cells, born, gone, band, source, life, chosen, found)) > len(found):
+        found = np.empty((count, 3), np.int64)
+    found = found[:count][np.lexsort(found[:count].T[::-1])]
+    row, start, stop = np.ascontiguousarray(found[np.diff(found, axis=0, prepend=-1).any(axis=1)].T)
+    return row, start, stop
+
+
+@kernel
+def _periods(
+    bands: Ints,
     marks: Ints,
     time: Floats,
-    opens: Floats,
     closes: Floats,
-    now: float,
-    all_bands: Bools,
-    bands: Ints,
-    sources: Ints,
-) -> Ints:
-    """One row a period: its item's place in `born`, the band, the source, the start and the stop."""
-    found, chosen = [0][:0], np.empty(len(grade), np.int64)
+    born: Ints,
+    gone: Ints,
+    band: Ints,
+    source: Ints,
+    life: Floats,
+    chosen: Ints,
+    found: Ints,
+) -> int:
+    """The best runs in which the source's ratings in the band came above their usual rate, or their share.
+
+    Each rating gains, and costs its wait or the other ratings before it. Gives how many were found, though
+    `found` may not hold them all.
+    """
+    n_found = 0
     for row in range(len(born)):
-        for source in sources:
-            for band in bands:
-                count = 0
-                for cell in range(born[row], gone[row]):
-                    chosen[count] = cell
-                    count += marks[cell] >> source & all_bands[band, grade[cell]]
-                if count < LEAST_RATINGS:
-                    continue
-                share = count / (gone[row] - born[row]) if source == ANYONE else 1.0
-                for first, last in _runs(
-                    chosen[:count], time, closes, count / (now - opens[born[row]]), share
-                ):
+        count = 0
+        for cell in range(born[row], gone[row]):
+            chosen[count] = cell
+            count += marks[cell] >> source[row] & bands[cell] >> band[row] & 1
+        share = count / (gone[row] - born[row])
+        for way in range(len(_RISES) + (source[row] == ANYONE and share < _SWING)):
+            gain, per_wait, per_other = log(_SWING / share), 0.0, log((1 - share) / (1 - _SWING))
+            if way < len(_RISES):
+                gain, per_wait, per_other = log(_RISES[way]), (_RISES[way] - 1) * count / life[row], 0.0
+            first = 0
+            while first < count:
+                worth, best, last = gain, gain, first
+                for k in range(first + 1, count):
+                    here, before = chosen[k], chosen[k - 1]
+                    worth -= per_wait * (closes[here] - closes[before]) + per_other * (here - before - 1)
+                    # A run is not cut between ratings that came together.
+                    if (worth <= 0 or worth <= best - _LULL) and time[here] != time[before]:
+                        break
+                    worth += gain
+                    if worth > best:
+                        best, last = worth, k
+                if best > _LEAST_GAIN and last - first + 1 >= LEAST_RATINGS:
                     start, stop = chosen[first], chosen[last] + 1
                     while start > born[row] and time[start - 1] == time[start]:
                         start -= 1
                     while stop < gone[row] and time[stop] == time[stop - 1]:
                         stop += 1
-                    found += [row, int(band), int(source), start, stop]
-    return np.array(found, np.int64).reshape(len(found) // 5, 5)
+                    if n_found < len(found):
+                        found[n_found, 0], found[n_found, 1], found[n_found, 2] = row, start, stop
+                    n_found += 1
+                first = last + 1
+    return n_found
 
 
-@kernel
-def _runs(cells: Ints, time: Floats, closes: Floats, rate: float, share: float) -> list[tuple[int, int]]:
-    """The distinct runs in which these cells came above their usual rate, or above their share of
-    the item's.
-    """
-    waits, between, together = np.zeros(len(cells)), np.zeros(len(cells)), np.zeros(len(cells), np.bool_)
-    for k in range(1, len(cells)):
-        waits[k] = rate * (closes[cells[k]] - closes[cells[k - 1]])
-        between[k] = cells[k] - cells[k - 1] - 1
-        together[k] = time[cells[k]] == time[cells[k - 1]]
-    runs = [(0, 0)][:0]
-    for rise in _RISES:
-        runs += best_runs(np.log(rise), (rise - 1) * waits, together)
-    if share < _SWING:
-        runs += best_runs(np.log(_SWING / share), np.log((1 - share) / (1 - _SWING)) * between, together)
-    return [run for number, run in enumerate(runs) if run not in runs[:number]]
-
-
-@kernel
-def tally(grade: Ints, marks: Ints, band: Bools, source: Ints, start: Ints, stop: Ints) -> Floats:
+def tally(bands: Ints, marks: Ints, band: Ints, source: Ints, start: Ints, stop: Ints) -> Floats:
     """Each period's ratings, those within its band, its source's, and its source's within the band."""
-    counts = np.zeros((len(start), 4))
-    for row in range(len(start)):
-        counts[row, 0] = stop[row] - start[row]
-        for cell in range(start[row], stop[row]):
-            inside, theirs = band[row, grade[cell]], marks[cell] >> source[row] & 1
-            counts[row, 1] += inside
-            counts[row, 2] += theirs
-            counts[row, 3] += inside * theirs
+    counts = np.empty((4, len(start)))
+    _tally(bands, marks, band, source, start, stop, counts)
     return counts
+
+
+@kernel
+def _tally(
+    bands: Ints, marks: Ints, band: Ints, source: Ints, start: Ints, stop: Ints, counts: Floats
+) -> None:
+    for row in range(len(start)):
+        inside, theirs, both = 0, 0, 0
+        for cell in range(start[row], stop[row]):
+            in_band, marked = bands[cell] >> band[row] & 1, marks[cell] >> source[row] & 1
+            inside, theirs, both = inside + in_band, theirs + marked, both + in_band * marked
+        counts[0, row], counts[1, row] = stop[row] - start[row], inside
+        counts[2, row], counts[3, row] = theirs, both
 
 
 def expected_counts(

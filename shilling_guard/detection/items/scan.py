@@ -7,9 +7,10 @@ import numpy as np
 
 from shilling_guard.core.arrays import Bools, Floats, Ints
 from shilling_guard.core.jit import kernel
+from shilling_guard.core.observed import spans, starts_of
 from shilling_guard.detection.accounts.sources import ANYONE
 from shilling_guard.detection.columns import Columns
-from shilling_guard.detection.grades import BANDS, N_GRADES, grade_of
+from shilling_guard.detection.grades import BAND_BITS, BANDS, N_GRADES, grade_of
 from shilling_guard.detection.items.clock import Clock
 from shilling_guard.detection.items.periods import LEAST_RATINGS, expected_counts, find_periods, tally
 from shilling_guard.detection.ratings import Ratings, joined
@@ -32,7 +33,7 @@ class Windows(NamedTuple):
     theirs: Floats  # the source's
     theirs_in_band: Floats
 
-    def where(self, kept: Bools | Ints) -> "Windows":
+    def where(self, kept: Bools | Ints | slice) -> "Windows":
         fields: list[Any] = [field[kept] for field in self]
         return Windows(*fields)
 
@@ -55,24 +56,29 @@ def scan_items(
     counted = np.union1d(ANYONE, sources)
 
     def rows(ratings: Ratings) -> tuple[Any, ...]:
-        items, first, sizes = np.unique(ratings.item, return_index=True, return_counts=True)
-        enough = sizes > LEAST_RATINGS
-        items, first, sizes = items[enough], first[enough], sizes[enough]
+        edges = np.flatnonzero(np.diff(ratings.item, prepend=-1, append=-2))
+        enough = np.diff(edges) > LEAST_RATINGS
+        first, last = edges[:-1][enough], edges[1:][enough]
         grade, marks = grade_of(ratings.value), mark(ratings).astype(np.int32) | 1 << ANYONE
-        counts = count_marks(first, first + sizes, grade, marks, counted)
-        dated = np.r_[0, np.cumsum(~np.isnan(ratings.time) & bool(len(clock.ticks)))]
-        last = first + dated[first + sizes] - dated[first]
-        readings = (*clock.around(ratings.time), len(clock.ticks) + 1.0)
-        row, band, source, start, stop = find_periods(
-            first, last, grade, marks, ratings.time, *readings, BANDS, bands, sources
-        ).T
-        born, gone, time = first[row], last[row], ratings.time
+        items, counts = ratings.item[first], count_marks(first, last, grade, marks, counted)
+        dated = starts_of(~np.isnan(ratings.time) & bool(len(clock.ticks)))
+        last = first + dated[last] - dated[first]
+        sought = np.isin(counted, sources)[:, None] & (last - first >= LEAST_RATINGS)[:, None, None]
+        row, by, within = np.nonzero(sought & (_in_bands(counts, bands) >= LEAST_RATINGS))
+
+        timed, (opens, closes), now = np.unique(row), np.zeros((2, len(grade))), len(clock.ticks) + 1.0
+        cells = spans(first[timed], (last - first)[timed])
+        opens[cells], closes[cells] = clock.around(ratings.time[cells])
+        time, in_bands = ratings.time, BAND_BITS[grade]
+        cases = first[row], last[row], bands[within], counted[by]
+        case, start, stop = find_periods((in_bands, marks, time, closes), *cases, now - opens[first[row]])
+        row, (born, gone, band, source) = row[case], (field[case] for field in cases)
         length, lull = time[stop - 1] - time[start], time[np.minimum(stop, gone - 1)] - time[stop - 1]
         debut = (time[start] - time[born] <= length / 2) & (
             lull <= np.maximum(length, _TAIL_DAYS * clock.day)
         )
-        expected = expected_counts(*readings, born, gone, start, stop)
-        tallies = tally(grade, marks, BANDS[band], source, start, stop).T
+        expected = expected_counts(opens, closes, now, born, gone, start, stop)
+        tallies = tally(in_bands, marks, band, source, start, stop)
         return (items, counts), (
             items[row],
             band,
@@ -98,7 +104,7 @@ def _in_order(fields: list[Any]) -> list[Any]:
 
 
 def _lives(items: Ints, counts: Floats, sources: Ints, bands: Ints) -> Windows:
-    in_band, total = counts @ BANDS[bands].T.astype(np.float32), counts.sum(axis=2)
+    in_band, total = _in_bands(counts, bands), np.einsum("isg->is", counts)
     row, source, band = np.nonzero(in_band >= LEAST_RATINGS)
     undated = [np.zeros(len(row), bool), *[np.full(len(row), np.nan)] * 3]
     tallies = total[row, 0], in_band[row, 0, band], total[row, source], in_band[row, source, band]
@@ -106,11 +112,20 @@ def _lives(items: Ints, counts: Floats, sources: Ints, bands: Ints) -> Windows:
     return Windows(items[row], bands[band], sources[source], *fields)
 
 
-@kernel
+def _in_bands(counts: Floats, bands: Ints) -> Floats:
+    in_band = counts.reshape(-1, N_GRADES) @ BANDS[bands].T.astype(np.float32)
+    return in_band.reshape(*counts.shape[:2], len(bands))
+
+
 def count_marks(first: Ints, last: Ints, grade: Ints, marks: Ints, sources: Ints) -> Floats:
     counts = np.zeros((len(first), len(sources), N_GRADES), np.float32)
+    _count_marks(first, last, grade, marks, sources, counts)
+    return counts
+
+
+@kernel
+def _count_marks(first: Ints, last: Ints, grade: Ints, marks: Ints, sources: Ints, counts: Floats) -> None:
     for row in range(len(first)):
         for cell in range(first[row], last[row]):
             for k in range(len(sources)):
                 counts[row, k, grade[cell]] += marks[cell] >> sources[k] & 1
-    return counts

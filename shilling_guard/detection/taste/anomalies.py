@@ -33,8 +33,8 @@ class Taste:
     repairable: float  # the lowest value that can be a lone anomaly
     events: Events
 
-    def judge(self, distrust: Distrust, block: Observed, users: Ints) -> tuple[Floats, Floats, Floats]:
-        """Each account's vector; then each cell's L, and its anomaly score: 0 in flagged accounts."""
+    def judge(self, distrust: Distrust, block: Observed, users: Ints) -> tuple[Floats, Floats]:
+        """Each cell's L, and its anomaly score: 0 in flagged accounts."""
         model, trusted = self.model, distrust.trusted(block, users)
         fit = model.fit_accounts(trusted)
         deviation = np.abs(fit.deviation)
@@ -45,7 +45,7 @@ class Taste:
         cleared = np.repeat(distrust.cleared[users], trusted.sizes)
         by_value[(trusted.value < self.repairable) | self.events.hold(trusted) | cleared] = 0
         if trusted is block:
-            return fit.vectors, fit.fitted, by_value
+            return fit.fitted, by_value
         kept = distrust.trusted_cells(block, users)
         expected, score = np.empty(len(kept), np.float32), np.zeros(len(kept), np.float32)
         expected[kept], score[kept] = fit.fitted, by_value
@@ -54,7 +54,7 @@ class Taste:
         planted = distrust.planted.rows(block, users) >= 0
         deviation = np.abs(block.value[planted] - expected[planted]) / (model.spread * np.sqrt(model.noise))
         score[planted] = ANOMALOUS_DEVIATION + 0.01 + deviation
-        return fit.vectors, expected, score
+        return expected, score
 
 
 class Residuals(NamedTuple):

@@ -59,6 +59,10 @@ class SparkColumns:
         with shipped(self.blocks.context, work) as task:
             return self._item_blocks.map(lambda ratings: task.value(ratings)).collect()
 
+    def on_items(self, items: Ints) -> Ratings:
+        parts = self.by_item(lambda ratings: ratings.where(np.isin(ratings.item, items)))
+        return Ratings(*joined(parts)).in_item_order()
+
     @cached_property
     def _item_blocks(self) -> RDD:
         """The second and last shuffle: each partition gets whole items."""

@@ -117,7 +117,7 @@ def _count_anomalies(columns: Columns, outcome: Outcome) -> int:
     taste, distrust = outcome.taste, outcome.verdict.distrust
 
     def counts(block: Observed, users: Ints) -> Floats:
-        score = taste.judge(distrust, block, users)[2]
+        score = taste.judge(distrust, block, users)[1]
         return np.sum(score > ANOMALOUS_DEVIATION, dtype=np.float64, keepdims=True)
 
     return int(columns.total(counts)[0])

@@ -109,7 +109,7 @@ class Judge:
             users.isin(self.flagged), planted.where(np.argsort(planted.key)), users.isin(self.cleared)
         )
         with using_threads(1):
-            _, expected, score = self.taste.judge(distrust, observed, everyone)
+            expected, score = self.taste.judge(distrust, observed, everyone)
         table = RatingTable(
             observed=observed,
             users=users,

@@ -80,12 +80,10 @@ def formula_warnings(table: RatingTable, kept: Bools, target: PathLike) -> list[
     ):
         return []
     risky: list[str] = []
-    for ids, owner in ((table.users, table.observed.user), (table.items, table.observed.item)):
+    for ids, sums in ((table.users, table.observed.user_sums), (table.items, table.observed.item_sums)):
         texts = as_text(from_pandas(ids))
         if pc.any(is_risky := formula_like(texts)).as_py():
-            risky += texts.filter(
-                pc.and_(is_risky, np.bincount(owner[kept], minlength=len(ids)) > 0)
-            ).to_pylist()
+            risky += texts.filter(pc.and_(is_risky, sums(kept) > 0)).to_pylist()
     if not risky:
         return []
     return [
