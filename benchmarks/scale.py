@@ -22,7 +22,8 @@ from shilling_guard.evaluation.synthetic import generate
 
 ATTACKS, SEED = {"broker": {"size": 80}, "average+copy": {"size": 200, "filler": 20}}, 100
 COMMAND = "-m", "shilling_guard"
-PEER = "import pandas, sys; pandas.read_parquet(sys.argv[1]).sort_values(['item', 'timestamp']).to_parquet(sys.argv[2])"
+PEER = """import pandas, sys
+pandas.read_parquet(sys.argv[1]).sort_values(["item", "timestamp"]).to_parquet(sys.argv[2])"""
 
 
 def run(*words: object, **environment: str) -> tuple[float, float]:

@@ -39,7 +39,7 @@ class Meter:
 
     def __init__(self, columns: LocalColumns) -> None:
         self._columns, self.sizes, self.n_items = columns, columns.sizes, columns.n_items
-        self.take, self.on_items = columns.take, columns.on_items
+        self.take, self.on_items, self.release = columns.take, columns.on_items, columns.release
         self.passes: list[tuple[str, str, float, float]] = []
 
     def gather(self, rows, users=None):

@@ -51,6 +51,9 @@ class Columns(Protocol):
     def on_items(self, items: Ints) -> Ratings:
         """All ratings of a few distinct, rising items, in item order."""
 
+    def release(self) -> None:
+        """Free what the last two keep, until they are next called."""
+
 
 @dataclass(frozen=True, eq=False)
 class LocalColumns:
@@ -90,6 +93,9 @@ class LocalColumns:
     def on_items(self, items: Ints) -> Ratings:
         starts = self._by_item.starts
         return self._ratings(spans(starts[items], starts[items + 1] - starts[items]))
+
+    def release(self) -> None:
+        vars(self).pop("_by_item", None)
 
     def _ratings(self, places: Ints | slice) -> Ratings:
         observed, (_, cells, user, pause) = self.observed, self._by_item

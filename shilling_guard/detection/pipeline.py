@@ -63,6 +63,7 @@ def analyse(
         start = first_model(
             everyone, learn_reference(everyone, np.random.default_rng(options.seed)).tastes.items
         )
+    columns.release()
     progress("Fitting tastes and checking each rating")
     model, residuals = learn_taste(start, columns, verdict.distrust, options.noise)
     taste = taste_of(model, residuals, options.noise, repairable if judged else np.inf, verdict.events)

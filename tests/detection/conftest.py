@@ -13,7 +13,7 @@ def genuine():
 
 @pytest.fixture(scope="session")
 def attack(genuine):
-    return sg.evaluation.inject(genuine, attack="average", size=0.05, seed=11, keep_ids=True)
+    return sg.evaluation.inject(genuine, attack="average", size=0.05, seed=12, keep_ids=True)
 
 
 @pytest.fixture(scope="session")

@@ -175,3 +175,13 @@ def test_a_few_accounts_that_choose_between_evenly_and_by_popularity_are_found(m
         )
     result = sg.detect(pd.concat([movielens[[*PAIR, "rating"]], *fakes]), seed=seed)
     assert flagged(result) == set(10**6 + np.arange(9))
+
+
+@pytest.mark.parametrize("seed", range(42, 46))
+def test_a_brokers_real_accounts_are_never_flagged(shop, seed):
+    assert not flagged(sg.detect(inject(shop, attack="broker", seed=seed).ratings))
+
+
+def test_a_small_item_with_hundreds_of_unanimous_raters_is_named(shop):
+    attack = inject(shop, attack="copy", size=300, keep_ids=True, seed=41)
+    assert sg.detect(attack.ratings).campaigns["item"].tolist() == attack.targets

@@ -10,6 +10,7 @@ from shilling_guard.detection.campaigns.peers import as_great, peers_of
 from shilling_guard.detection.campaigns.rivals import Overlaps
 from shilling_guard.detection.grades import BAND_BITS, BANDS, N_GRADES
 from shilling_guard.detection.items import likelihood, periods
+from shilling_guard.detection.items.clock import Clock
 from shilling_guard.detection.items.periods import expected_counts, find_periods, tally
 from shilling_guard.detection.items.scan import count_marks
 from shilling_guard.detection.ratings import pauses
@@ -72,12 +73,12 @@ def test_a_burst_is_found_with_its_edges_and_the_ratings_that_were_due(rng):
     burst = np.flatnonzero(time % 100 > 0)
     grade = np.where(np.isin(np.arange(120), burst), N_GRADES - 1, rng.integers(0, N_GRADES, 120))
     grade[[burst[0] - 1, burst[-1] + 1]] = 0
-    life, clock = (np.array([0]), np.array([120])), (time - 1, time + 1, 10_000.0)
+    life, clock = (np.array([0]), np.array([120])), Clock(np.arange(0, 10_000, 0.1), day=2.0)
     marks = np.full(120, 1 << ANYONE)
     cells = BAND_BITS[grade], marks, time, time + 1
     found = find_periods(cells, *life, np.array([TOP]), np.array([ANYONE]), np.array([10_000.0]))
     assert (0, burst[0], burst[-1] + 1) in zip(*found, strict=True)
-    due = expected_counts(*clock, *life, burst[:1], burst[-1:] + 1)
+    due = expected_counts(clock, time, *life, burst[:1], burst[-1:] + 1)
     assert due == pytest.approx((np.ptp(time[burst]) + 2) / 100, rel=0.3)
 
 

@@ -8,6 +8,7 @@ from shilling_guard.core.arrays import Floats, Ints
 from shilling_guard.detection.accounts.decoys import DRAWN, DRAWN_EVENLY, FAMILIES
 from shilling_guard.detection.accounts.evidence import KINDS
 from shilling_guard.detection.accounts.profiles import Profiles
+from shilling_guard.detection.accounts.suspicion import JUDGED_BY
 from shilling_guard.detection.ratings import Ratings
 
 BY_HISTORY = (
@@ -29,6 +30,7 @@ SOURCES = (*BY_HISTORY, *BY_PROFILE, *BY_COMPANY)
 ANYONE, NEW, LIGHT, REGULAR, LONE, DORMANT = range(len(BY_HISTORY))
 POOL, ALIKE = SOURCES.index("pool"), SOURCES.index("alike")
 MADE_UP = np.isin(SOURCES, (*FAMILIES, "alike"))
+BY_VALUES = np.isin(SOURCES, list(JUDGED_BY))
 DRAWN_AT_RANDOM = np.isin(SOURCES, DRAWN)
 _LIGHT_SHARE = 0.2  # of the ratings
 TELLING = 5  # ratings; in a shorter profile the one under test would make up much of the evidence

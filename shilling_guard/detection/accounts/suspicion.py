@@ -11,7 +11,7 @@ from shilling_guard.detection.accounts.signature import fit_signature, terms, te
 
 _DECOYS = 400
 # These families are about values. Attackers may choose items in any way, so choices are not learnt for them.
-_JUDGED_BY = {
+JUDGED_BY = {
     "characterless": ("character", "slope"),
     "one-note": ("extremity",),
 }
@@ -38,7 +38,7 @@ def learn_signatures(ordinary: Floats, families: Floats) -> Floats:
     inputs, trust = terms(ordinary), np.ones(len(ordinary))
     is_decoy = np.r_[np.zeros(len(ordinary)), np.ones(families.shape[1])]
     stacked = [np.vstack([inputs, terms(decoys)]) for decoys in families]
-    for family, kinds in _JUDGED_BY.items():
+    for family, kinds in JUDGED_BY.items():
         stacked[FAMILIES.index(family)] *= terms_of([KINDS.index(kind) for kind in kinds])
     signatures = np.zeros((len(families), inputs.shape[1]))
     for _ in range(2):

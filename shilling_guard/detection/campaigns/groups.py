@@ -95,7 +95,8 @@ class Inquiry:
     def groups(self, suspects: Suspects) -> tuple[list[Group], Floats]:
         """Also each account's likeness to the made-up ones found."""
         groups: list[Group] = []
-        likeness, attacked = np.full(len(self.profiles.sizes), -np.inf), self._confirmed(suspects)
+        likeness: Floats
+        likeness, attacked = np.full(len(self.profiles.sizes), -np.inf, np.float32), self._confirmed(suspects)
         if len(attacked.log_odds) == 0:
             return groups, likeness
         aimed = aimed_at(attacked, self.profiles.crowd.members, self.columns, self.organic.counts)
@@ -210,7 +211,8 @@ def _has_unseen_targets(suspects: Suspects, crew: Ints) -> bool:
 
 def _turnout(suspects: Suspects, planted: Floats, crew: Ints) -> float:
     """The share of its crew's windows that a planter is in, on average."""
-    jobs = np.maximum(np.bincount(suspects.ratings.user, planted), 1)[suspects.ratings.user]
+    account = np.unique(suspects.ratings.user, return_inverse=True)[1]
+    jobs = np.maximum(np.bincount(account, planted), 1)[account]
     return float(planted.sum() / max(np.bincount(crew)[crew[suspects.window]] @ (planted / jobs), 1e-9))
 
 

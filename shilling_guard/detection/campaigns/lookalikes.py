@@ -26,7 +26,7 @@ def likeness_to(member: Floats, profiles: Profiles, prior: Floats | None = None)
     signature, left_out = fit_signature(
         terms(profiles.scores[users]), alike, unlike, prior=prior, ridge=OWN_RIDGE
     )
-    ratios = profiles.scores.map(lambda scores: log_ratios(scores, signature[None])[:, 0].astype(np.float64))
+    ratios = profiles.scores.map(lambda scores: log_ratios(scores, signature[None])[:, 0])
     ratios[users] = left_out
     ratios[~profiles.judged] = -np.inf
     return ratios
@@ -45,7 +45,10 @@ def others_like(
             member.sum() + start.sum() or 1e-3,
         )
         near, others = np.flatnonzero(likeness > _UNLIKE), np.zeros(len(member))
-        free, odds = 1 - member[near], likeness[near] - np.log(max(profiles.judged.sum(), 1))
+        free, odds = (
+            1 - member[near],
+            likeness[near].astype(np.float64) - np.log(max(profiles.judged.sum(), 1)),
+        )
         real = _REAL + _REAL_SHARE * member.sum()
         for _ in range(_STEPS):
             others[near] = chance = free * expit(odds + np.log(count))

@@ -5,6 +5,7 @@ the planters than like the raters of like items. The counts and the likeness are
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import expit, logsumexp
@@ -41,17 +42,25 @@ class Organic:
     marks: Ints
     counts: Floats
 
+    @cached_property
+    def by_grade(self) -> Floats:
+        return self.counts.sum(axis=0)
+
+    @cached_property
+    def by_item(self) -> Floats:
+        return self.counts.sum(axis=1)
+
     @property
     def has_values(self) -> bool:
-        return bool(np.count_nonzero(self.counts.sum(axis=0)) > 1)
+        return bool(np.count_nonzero(self.by_grade) > 1)
 
     def like(self, suspects: Suspects, planted: Floats) -> Ints:
         """The sample's rows that are in the same bands, of other items that are about as popular."""
-        windows, size = suspects.windows, np.einsum("ig->i", self.counts)
+        windows, size = suspects.windows, self.by_item
         honest = np.log1p(size[windows.item] - np.bincount(suspects.window, planted, len(windows.item)))
         sides = BANDS[windows.band].sum(axis=0) > 0
         rows = np.flatnonzero(sides[grade_of(self.ratings.value)] & ~np.isin(self.ratings.item, windows.item))
-        gap = np.abs(np.log1p(size)[self.ratings.item[rows]] - honest[np.arange(len(rows)) % len(honest)])
+        gap = np.abs(np.log1p(size[self.ratings.item[rows]]) - honest[np.arange(len(rows)) % len(honest)])
         near = np.flatnonzero(
             gap <= (np.partition(gap, _COMPARED)[_COMPARED] if len(gap) > _COMPARED else np.inf)
         )
@@ -82,7 +91,7 @@ def planted_chances(
             distance(ratings.time, start[window], end[window]),
         )
         # Never fewer than the item leads one to expect, or a loose signature could take everyone in.
-        expected = _expected(suspects, planted, organic.counts)
+        expected = _expected(suspects, planted, organic)
         honest = suspects.per_window((1 - planted) * (outside == 0))
         honest = np.maximum((honest + _ORGANIC_WORTH) / (1 + _ORGANIC_WORTH / expected), expected)
         # To take in a rating beyond its edge, a window must stretch over the wait for it.
@@ -98,7 +107,9 @@ def planted_chances(
         crew_size = np.bincount(own_crew, planted[chief], crew.max() + 1)[crew]
         turnout = np.minimum(count / (crew_size + 0.3), 0.99)
         missed = np.log1p(-turnout)
-        by_hit = np.log(turnout[window] / -np.expm1(-honest[window] * sizes / profiles.sizes.sum())) - stretch
+        by_hit = (
+            np.log(turnout[window] / -np.expm1(-honest[window] * sizes / organic.by_grade.sum())) - stretch
+        )
         further = np.maximum(_FURTHER_HITS * by_hit - missed[window], 0) * (crew[window] == own_crew[account])
         further[chief] = -missed[window[chief]]
         by_company = np.bincount(crew, missed)[own_crew] + np.bincount(account, further)
@@ -182,13 +193,13 @@ def _edges(suspects: Suspects, planted: Floats) -> tuple[Floats, Floats]:
     return start, end
 
 
-def _expected(suspects: Suspects, planted: Floats, counts: Floats) -> Floats:
+def _expected(suspects: Suspects, planted: Floats, organic: Organic) -> Floats:
     """The organic ratings within each window's band. For a whole life: the table's grades, tilted
     to the item's.
     """
-    windows, usual = suspects.windows, (counts.sum(axis=0) + 1e-3) / counts.sum()
+    windows, usual = suspects.windows, (organic.by_grade + 1e-3) / organic.by_grade.sum()
     keys = suspects.window * N_GRADES + grade_of(suspects.ratings.value)
-    honest = counts[windows.item] - np.bincount(keys, planted, len(windows.item) * N_GRADES).reshape(
+    honest = organic.counts[windows.item] - np.bincount(keys, planted, len(windows.item) * N_GRADES).reshape(
         -1, N_GRADES
     )
     centred, total = GRADE_VALUE - usual @ GRADE_VALUE, honest.sum(axis=1)

@@ -13,6 +13,7 @@ from shilling_guard.core.arrays import Bools, Floats, Ints
 from shilling_guard.detection.accounts.sources import (
     ALIKE,
     ANYONE,
+    BY_VALUES,
     DRAWN_AT_RANDOM,
     LIGHT,
     MADE_UP,
@@ -53,7 +54,7 @@ class Weighed(NamedTuple):
     own_odds: Floats  # the same, had no other hands attacked the table
 
     def where(self, kept: Bools | Ints) -> "Weighed":
-        parts = self.windows.where(kept), self.surprise.where(kept)
+        parts = self.windows.where(kept).wide(), self.surprise.where(kept).wide()
         return Weighed(*parts, self.log_odds[kept], self.own_odds[kept])
 
 
@@ -66,10 +67,12 @@ def weigh_odds(rounds: list[tuple[Windows, Surprise]], crew: Ints, day: float, s
     live = np.flatnonzero(
         (against.chance + surprise.unanimity > _HOPELESS) | ((windows.source == ALIKE) & ~windows.dated)
     )
-    days = np.nan_to_num((windows.end - windows.start) / day)
-    unlikely = np.log1p((days / _USUAL_DAYS) ** 2) + 2 * (_HANDFUL / surprise.added) ** 3
-    evidence = Against(*((each + surprise.unanimity - unlikely)[live] for each in against))
-    influxes, swings = (prior[live] for prior in _harmless(windows, surprise, sizes))
+    near, odd = windows.where(live).wide(), surprise.where(live).wide()
+    days = np.nan_to_num((near.end - near.start) / day)
+    unlikely = np.log1p((days / _USUAL_DAYS) ** 2) + 2 * (_HANDFUL / odd.added) ** 3
+    evidence = Against(*(each[live] + odd.unanimity - unlikely for each in against))
+    del against
+    influxes, swings = _harmless(near, odd, sizes)
     odds, own = np.full((2, len(windows.item)), -np.inf)
     odds[live], own[live] = _settle(_cases(windows, surprise, live, crew), evidence, influxes, swings)
     # Earlier rounds' company stays only as a harmless explanation, or a club would be cleared and
@@ -84,6 +87,7 @@ class _Cases(NamedTuple):
     """
 
     item: Ints  # one a case
+    can_swing: Bools  # whether it may show what harmless swings the table has
     windows: Windows
     case: Ints  # one a window
     attacks: tuple[Peers, Peers]
@@ -103,9 +107,13 @@ def _cases(windows: Windows, surprise: Surprise, live: Ints, crew: Ints) -> _Cas
         first, second = (peers_of(each, greatest, each[case[live]], evidence[live]) for each in classes)
         return first, second
 
+    # No item upsets only made-up accounts. But where values give the mark, the rating under test helps to
+    # choose the source's raters, and the table's slighter cases show how far that goes.
+    selected = BY_VALUES[source] & (greatest_of(case, surprise.values, len(keys)) < _FREAK)
     return _Cases(
         item,
-        windows.where(live),
+        (kind % _PLACES > 0) | ~MADE_UP[source] | selected,
+        windows.where(live).wide(),
         case[live],
         # One pool's guilt says nothing of another's.
         peers(surprise.influx, crew[item] * (source == POOL), item),
@@ -123,10 +131,7 @@ def _settle(cases: _Cases, against: Against, influxes: Floats, swings: Floats) -
 
     windows = cases.windows
     side = PUSHES[windows.band].astype(np.intp)
-    can_swing, shares_guilt = (
-        windows.dated | ~MADE_UP[windows.source],
-        windows.dated | (windows.source < POOL),
-    )
+    shares_guilt = windows.dated | (windows.source < POOL)
     by_chance = np.logaddexp(-against.chance, np.log(_SWINGS) - against.swing_within)
     guilt: Floats
     attacked: Floats
@@ -135,7 +140,7 @@ def _settle(cases: _Cases, against: Against, influxes: Floats, swings: Floats) -
         innocent = 1 - attacked[cases.item]
         attacks = _SHARED_GUILT * shares_guilt * np.choose(side, [elsewhere(cases.attacks, g) for g in guilt])
         by_influx = np.log(influxes + elsewhere(cases.influxes, innocent)) - against.influx
-        by_swing = np.log(swings + can_swing * elsewhere(cases.swings, innocent)) - against.swing
+        by_swing = np.log(swings + elsewhere(cases.swings, innocent * cases.can_swing)) - against.swing
         rivals = np.logaddexp(by_chance, np.logaddexp(by_influx, by_swing))
         odds = np.log(_ATTACKS + attacks) - rivals
 

@@ -60,13 +60,14 @@ def search(columns: Columns, profiles: Profiles, clock: Clock, counts: Floats, c
 
     # What is known so far: who is made up, who is like them, and which items are ordinary or share a crew.
     mark: Marks | _Company = fixed
-    forged = profiles.crowd.members * 1.0
+    forged: Floats = profiles.crowd.members.astype(np.float32)
     likeness = like_crowd = likeness_to(forged, profiles) if forged.any() else forged - np.inf
     trusted = np.ones(len(size), bool)
     crew: Ints = np.arange(len(size))
     groups: list[Group] = []
     rounds = [weigh_windows(scan, trusted)]
     for leniency in _LENIENCY:
+        weighed = None  # A large table has no room for two rounds' at once.
         weighed = with_aims(weigh_odds(rounds, crew, clock.day, size), forged, columns, counts)
         weighed = with_confirmed(weighed, confirmed, columns, counts)
         if leniency <= _STRICT:
@@ -90,4 +91,5 @@ def search(columns: Columns, profiles: Profiles, clock: Clock, counts: Floats, c
         groups = []  # Their disguise says nothing of the items' real raters.
     if profiles.crowd.plain and not any(group.needs_no_target for group in groups):
         groups.append(inquiry.crowd())
+    assert weighed is not None
     return Found(groups, weighed, len(scan.items))

@@ -16,12 +16,19 @@ class Clock:
     ticks: Floats  # evenly spaced among the table's times; none without times
     day: float
 
-    def around(self, time: Floats) -> tuple[Floats, Floats]:
-        """The readings half a day before and after. Word gets round within a day, so nothing is briefer."""
-        order, (opens, closes) = np.argsort(time), np.empty((2, len(time)))  # Rising times are found faster.
-        opens[order] = np.searchsorted(self.ticks, time[order] - self.day / 2, "right")
-        closes[order] = np.searchsorted(self.ticks, time[order] + self.day / 2) + 1
-        return opens, closes
+    @property
+    def now(self) -> float:
+        return len(self.ticks) + 1.0
+
+    def opens(self, time: Floats) -> Floats:
+        """The reading half a day before. Word gets round within a day, so nothing is briefer."""
+        return np.searchsorted(self.ticks, time - self.day / 2, "right").astype(np.float64)
+
+    def closes(self, time: Floats) -> Floats:
+        """The reading half a day after."""
+        order, readings = np.argsort(time), np.empty(len(time))  # Rising times are found faster.
+        readings[order] = np.searchsorted(self.ticks, time[order] + self.day / 2) + 1
+        return readings
 
 
 def learn_clock(time: Floats | None) -> Clock:

@@ -16,6 +16,10 @@ _LIKE_ITEMS = 40  # in the top class of popularity; each further class is half a
 _BEST_SELLERS, _LEAST_BEST_SELLERS = 0.05, 20  # of the items with five ratings or more
 _LARGE_ITEM = 200  # ratings; no item counts for much more
 _WORTH_BOUNDS = (2.0, 12.0)  # ratings that the table's word on an item's values is worth
+# Honest crowds always hold some dissent. On eleven public tables, the keenest item has about a fifth of the
+# usual item's share outside a band: the log of that, its scatter, and the ratings that are granted to each.
+_KEENEST, _KEENEST_SCATTER, _GRANTED = 1.6, 0.5, 5
+_KEEN_ITEMS = 3  # If so many are keener, that is how this table's crowds are.
 ODD_SHARE = 0.002  # of the items, which follow no rule
 
 
@@ -26,6 +30,7 @@ class ItemNorms(NamedTuple):
     band_share: Floats  # items x bands: going by the item's ratings outside the band
     band_worth: Floats  # bands
     table_share: Floats  # bands
+    unanimity: Floats  # items x bands: the log Bayes factor against any honest crowd's dissenting so little
 
 
 def learn_item_norms(counts: Floats, trust: Floats, bands: Ints) -> ItemNorms:
@@ -52,6 +57,7 @@ def learn_item_norms(counts: Floats, trust: Floats, bands: Ints) -> ItemNorms:
         band_share,
         band_worth,
         table_share,
+        _unanimity(totals[:, :1], in_band, table_share),
     )
 
 
@@ -65,6 +71,13 @@ def best_seller_size(size: Floats) -> float:
 
 def popularity_classes(size: Floats) -> Ints:
     return (np.log1p(rankdata(-size) / _LIKE_ITEMS / 2) / np.log(1.5)).astype(np.intp)
+
+
+def _unanimity(size: Floats, in_band: Floats, table_share: Floats) -> Floats:
+    keenness = np.log((1 - table_share) * size / (size - in_band + _GRANTED))
+    known = np.vstack([keenness, np.full((_KEEN_ITEMS, len(table_share)), _KEENEST)])
+    usual = np.partition(known, -_KEEN_ITEMS, axis=0)[-_KEEN_ITEMS]
+    return (np.maximum(keenness - usual, 0) / _KEENEST_SCATTER) ** 2 / 2
 
 
 def _usual_shares(totals: Floats, trust: Floats) -> Floats:

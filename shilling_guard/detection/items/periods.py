@@ -1,7 +1,7 @@
 """The periods in which an item's extreme ratings came thickly, and how many ratings were due in them.
 
 Ratings are in order of item and time. An item's dated ones are the cells from `born` up to `gone`, and a
-period is those from `start` up to `stop`. `opens`, `closes` and `now` are readings of the site's clock.
+period is those from `start` up to `stop`. `closes` are readings of the site's clock.
 """
 
 from math import log
@@ -11,6 +11,7 @@ import numpy as np
 from shilling_guard.core.arrays import Floats, Ints
 from shilling_guard.core.jit import kernel
 from shilling_guard.detection.accounts.sources import ANYONE
+from shilling_guard.detection.items.clock import Clock
 
 LEAST_RATINGS = 4  # in a window
 _RISES = (2.5, 10.0, 60.0, 500.0)  # over the item's own rate; each is sought by a cumulative sum of its own
@@ -111,17 +112,16 @@ def _tally(
         counts[2, row], counts[3, row] = theirs, both
 
 
-def expected_counts(
-    opens: Floats, closes: Floats, now: float, born: Ints, gone: Ints, start: Ints, stop: Ints
-) -> Floats:
+def expected_counts(clock: Clock, time: Floats, born: Ints, gone: Ints, start: Ints, stop: Ints) -> Floats:
     """By the item's rate around the period, or over its life if that is higher: a trend is no burst."""
-    count, length = stop - start, closes[stop - 1] - opens[start]
-    usual_wait = (now - opens[born] - length + 1) / (gone - born - count + 1)
+    opens, closes = clock.opens(time[start]), clock.closes(time[stop - 1])
+    count, length = stop - start, closes - opens
+    usual_wait = (clock.now - clock.opens(time[born]) - length + 1) / (gone - born - count + 1)
     near = np.maximum(_NEIGHBOURS, count // 2)
     before, after = np.minimum(near, start - born), np.minimum(near, gone - stop)
-    until = np.where(after == near, closes[stop + after - 1], now)
-    earlier = before / (opens[start] - opens[start - before] + usual_wait)
-    later = after / (until - closes[stop - 1] + usual_wait)
+    until = np.where(after == near, clock.closes(time[stop + after - 1]), clock.now)
+    earlier = before / (opens - clock.opens(time[start - before]) + usual_wait)
+    later = after / (until - closes + usual_wait)
     around = np.where(
         np.minimum(before, after) >= _NEIGHBOURS, np.sqrt(earlier * later), np.maximum(earlier, later)
     )

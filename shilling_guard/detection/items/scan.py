@@ -37,6 +37,17 @@ class Windows(NamedTuple):
         fields: list[Any] = [field[kept] for field in self]
         return Windows(*fields)
 
+    def compact(self) -> "Windows":
+        """In half the memory: a large table has one for every ten ratings."""
+        return self._as(np.int32, np.int8, np.int8, bool, np.float64, np.float64, *[np.float32] * 5)
+
+    def wide(self) -> "Windows":
+        return self._as(*[np.intp] * 3, bool, *[np.float64] * 7)
+
+    def _as(self, *types: type) -> "Windows":
+        fields: list[Any] = [field.astype(kind, copy=False) for field, kind in zip(self, types, strict=True)]
+        return Windows(*fields)
+
     @property
     def dated(self) -> Bools:
         return ~np.isnan(self.start)
@@ -46,7 +57,20 @@ class Scan(NamedTuple):
     items: Ints  # those with enough ratings, rising
     sources: Ints  # ANYONE first
     counts: Floats  # items x sources x grades
-    windows: Windows
+    periods: list[Windows]  # in blocks of whole items, in no set order
+    bands: Ints
+    sought: Ints  # the sources that have windows
+
+    def lives(self, rows: slice) -> Windows:
+        """The windows over these items' whole lives."""
+        in_band, total = _in_bands(self.counts[rows], self.bands), np.einsum("isg->is", self.counts[rows])
+        row, source, band = np.nonzero(
+            (in_band >= LEAST_RATINGS) & np.isin(self.sources, self.sought)[:, None]
+        )
+        undated = [np.zeros(len(row), bool), *[np.full(len(row), np.nan)] * 3]
+        tallies = total[row, 0], in_band[row, 0, band], total[row, source], in_band[row, source, band]
+        fields: list[Any] = [*undated, *tallies]
+        return Windows(self.items[rows][row], self.bands[band], self.sources[source], *fields)
 
 
 def scan_items(
@@ -66,20 +90,20 @@ def scan_items(
         sought = np.isin(counted, sources)[:, None] & (last - first >= LEAST_RATINGS)[:, None, None]
         row, by, within = np.nonzero(sought & (_in_bands(counts, bands) >= LEAST_RATINGS))
 
-        timed, (opens, closes), now = np.unique(row), np.zeros((2, len(grade))), len(clock.ticks) + 1.0
+        time, in_bands, closes, timed = ratings.time, BAND_BITS[grade], np.zeros(len(grade)), np.unique(row)
         cells = spans(first[timed], (last - first)[timed])
-        opens[cells], closes[cells] = clock.around(ratings.time[cells])
-        time, in_bands = ratings.time, BAND_BITS[grade]
+        cells = cells[(marks[cells] & (1 << sources).sum() > 0) & (in_bands[cells] > 0)]
+        closes[cells], life = clock.closes(time[cells]), (clock.now - clock.opens(time[first]))[row]
         cases = first[row], last[row], bands[within], counted[by]
-        case, start, stop = find_periods((in_bands, marks, time, closes), *cases, now - opens[first[row]])
+        case, start, stop = find_periods((in_bands, marks, time, closes), *cases, life)
         row, (born, gone, band, source) = row[case], (field[case] for field in cases)
         length, lull = time[stop - 1] - time[start], time[np.minimum(stop, gone - 1)] - time[stop - 1]
         debut = (time[start] - time[born] <= length / 2) & (
             lull <= np.maximum(length, _TAIL_DAYS * clock.day)
         )
-        expected = expected_counts(opens, closes, now, born, gone, start, stop)
+        expected = expected_counts(clock, time, born, gone, start, stop)
         tallies = tally(in_bands, marks, band, source, start, stop)
-        return (items, counts), (
+        periods: list[Any] = [
             items[row],
             band,
             source,
@@ -88,28 +112,13 @@ def scan_items(
             time[stop - 1],
             expected,
             *tallies,
-        )
+        ]
+        return items, counts, Windows(*periods).compact()
 
-    (items, counts), periods = (
-        _in_order(joined(parts)) for parts in zip(*columns.by_item(rows), strict=True)
-    )
-    lives = _lives(items, counts, counted, bands)
-    windows = Windows(*joined([lives.where(np.isin(lives.source, sources)), periods]))
-    return Scan(items, counted, counts, windows)
-
-
-def _in_order(fields: list[Any]) -> list[Any]:
-    order = np.argsort(fields[0], kind="stable")
-    return [field[order] for field in fields]
-
-
-def _lives(items: Ints, counts: Floats, sources: Ints, bands: Ints) -> Windows:
-    in_band, total = _in_bands(counts, bands), np.einsum("isg->is", counts)
-    row, source, band = np.nonzero(in_band >= LEAST_RATINGS)
-    undated = [np.zeros(len(row), bool), *[np.full(len(row), np.nan)] * 3]
-    tallies = total[row, 0], in_band[row, 0, band], total[row, source], in_band[row, source, band]
-    fields: list[Any] = [*undated, *(tally.astype(np.float64) for tally in tallies)]
-    return Windows(items[row], bands[band], sources[source], *fields)
+    parts = columns.by_item(rows)
+    items, counts = joined(part[:2] for part in parts)
+    order = np.argsort(items)
+    return Scan(items[order], counted, counts[order], [part[2] for part in parts], bands, sources)
 
 
 def _in_bands(counts: Floats, bands: Ints) -> Floats:

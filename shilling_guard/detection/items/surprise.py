@@ -1,5 +1,6 @@
 """The evidence in each window, measured against what is ordinary for its item."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +13,6 @@ from shilling_guard.detection.grades import BANDS, distinct_bands
 from shilling_guard.detection.items.likelihood import VOLUME_SHAPE, weigh
 from shilling_guard.detection.items.norms import ItemNorms, best_seller_size, learn_item_norms
 from shilling_guard.detection.items.scan import Scan, Windows
-from shilling_guard.detection.ratings import joined
 
 # In ratings, the most that some raters' values say about others' on the same item.
 _OTHER_TIME, _AFTER_DEBUT = 30.0, 10.0  # Tastes drift, and the first to come are keener than the rest.
@@ -21,16 +21,13 @@ _LIKE_ITEMS = 20.0  # ratings that like items are worth, on who rates this one
 _MOST_ROOM = 3.0
 _HAS_A_PAST = 3.0  # log odds
 _VAGUE, _FANS = 3.0, 15.0  # ratings that the table, and that a unanimous crowd, is worth to a fan's guess
-# Honest crowds always hold some dissent. On eleven public tables, the keenest item has about a fifth of the
-# usual item's share outside a band: the log of that, its scatter, and the ratings that are granted to each.
-_KEENEST, _KEENEST_SCATTER, _GRANTED = 1.6, 0.5, 5
 _NEARLY_ALL = 0.9  # A source that gives this share of the ratings says nothing that "anyone" does not.
 _WORTH_WEIGHING = 2.5  # Poisson's log likelihood ratio, which is never below the evidence proper
-_WINDOWS_AT_ONCE = 4096
+_WINDOWS_AT_ONCE = 8192
 
 
 class Surprise(NamedTuple):
-    """One row a window. Evidence is in log Bayes factors."""
+    """One row a window. Evidence is in log Bayes factors, and is stored in single precision."""
 
     influx: Floats  # for an influx of the source's raters, whatever they said
     values: Floats  # for the added raters' having come to rate within the band
@@ -43,6 +40,10 @@ class Surprise(NamedTuple):
     room: Floats  # the log of how much more an attacker gains here than on the usual item
     size: Floats  # the item's ratings
     best_seller: Bools  # whether it is one without the added ratings
+
+    def wide(self) -> "Surprise":
+        fields: list[Any] = [field.astype(np.float64) for field in self[:-1]]
+        return Surprise._make([*fields, self.best_seller])
 
     def where(self, kept: Bools | Ints) -> "Surprise":
         fields: list[Any] = [field[kept] for field in self]
@@ -60,11 +61,19 @@ def weigh_windows(scan: Scan, trusted: Bools) -> tuple[Windows, Surprise]:
         bool(np.count_nonzero(grades) > 1),
     )
 
-    def part(start: int, stop: int) -> tuple[Windows, Surprise]:
-        return _weighed(scan.windows.where(slice(start, stop)), scan, norms, *table)
-
-    parts = in_blocks(part, max(len(scan.windows.item), 1), block=_WINDOWS_AT_ONCE)
-    return Windows(*joined(part[0] for part in parts)), Surprise(*joined(part[1] for part in parts))
+    step = _WINDOWS_AT_ONCE // len(scan.sought)
+    pieces = [partial(scan.lives, slice(at, at + step)) for at in range(0, max(len(scan.items), 1), step)]
+    pieces += [
+        partial(block.where, slice(at, at + _WINDOWS_AT_ONCE))
+        for block in scan.periods
+        for at in range(0, len(block.item), _WINDOWS_AT_ONCE)
+    ]
+    parts = in_blocks(lambda at, _: _weighed(pieces[at]().wide(), scan, norms, *table), len(pieces), block=1)
+    fields = list(zip(*((*windows, *surprise) for windows, surprise in parts), strict=True))
+    del parts  # Each field's pieces go as soon as it is whole.
+    order = np.argsort(np.concatenate(fields[0]), kind="stable")
+    whole = [np.concatenate(fields.pop(0))[order] for _ in range(len(fields))]
+    return Windows(*whole[: len(Windows._fields)]), Surprise(*whole[len(Windows._fields) :])
 
 
 def _weighed(
@@ -100,8 +109,7 @@ def _weighed(
 
     windows, agree, size = windows.where(kept), agree[kept], size[kept].astype(np.float64)
     dissent, whole = size - in_band[kept], ~windows.dated & (windows.source == ANYONE)
-    keenness = np.log((1 - norms.table_share[windows.band]) * size / (dissent + _GRANTED))
-    unanimity = has_values * whole * (np.maximum(keenness - _KEENEST, 0) / _KEENEST_SCATTER) ** 2 / 2
+    unanimity = has_values * whole * norms.unanimity[row[kept], windows.band]
     # There the few who dissent are all that shows how many honest raters came.
     hidden = -np.expm1(-unanimity) * np.maximum(
         in_band[kept] - added - (dissent + 1) * agree / (1 - agree), 0
@@ -117,7 +125,7 @@ def _weighed(
     room = has_values * np.log(
         np.clip((1 - agree) / (1 - norms.table_share[windows.band]), 1 / _MOST_ROOM, _MOST_ROOM)
     )
-    return windows, Surprise(
+    fields: list[Any] = [
         influx,
         values,
         contradiction,
@@ -128,8 +136,9 @@ def _weighed(
         volume * agree,
         room,
         size,
-        size - added > best_seller,
-    )
+    ]
+    fields = [field.astype(np.float32) for field in fields] + [size - added > best_seller]
+    return windows.compact(), Surprise(*fields)
 
 
 def _opposition(inside: Floats, outside: Floats, added: Floats, table_share: Floats) -> Floats:

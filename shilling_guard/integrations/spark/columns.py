@@ -63,6 +63,10 @@ class SparkColumns:
         parts = self.by_item(lambda ratings: ratings.where(np.isin(ratings.item, items)))
         return Ratings(*joined(parts)).in_item_order()
 
+    def release(self) -> None:
+        if (blocks := vars(self).pop("_item_blocks", None)) is not None:
+            blocks.unpersist()
+
     @cached_property
     def _item_blocks(self) -> RDD:
         """The second and last shuffle: each partition gets whole items."""

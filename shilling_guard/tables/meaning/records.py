@@ -42,16 +42,23 @@ class Coded(NamedTuple):
 
 
 class IdCoder:
-    """Numbers the ids of one block after another, holding each text only once."""
+    """Numbers the ids of one block after another, holding each text only once.
+
+    While all are plain whole numbers they are held as such, which is several times quicker.
+    """
 
     def __init__(self, most_rows: int) -> None:
         self._codes = np.empty(most_rows, dtype=np.int32)
         self._count = 0
-        self._known = pa.array([], pa.large_string())
+        self._known = pa.array([], pa.int64())
         self._waiting: list[pa.Array] = []
 
     def add(self, ids: pa.Array) -> "IdCoder":
-        self._waiting.append(ids.cast(pa.large_string()))
+        ids = ids.cast(pa.large_string())
+        if self._known.type == pa.int64() and not _are_plain_numbers(ids):
+            self._code_waiting()
+            self._known = self._known.cast(pa.large_string())
+        self._waiting.append(ids.cast(self._known.type))
         # The known ids are hashed again each time, so wait until they are the smaller part of the work.
         if sum(map(len, self._waiting)) > max(_IDS_AT_ONCE, 3 * len(self._known)):
             self._code_waiting()
@@ -59,11 +66,18 @@ class IdCoder:
 
     def finish(self) -> Coded:
         self._code_waiting()
-        order = pc.sort_indices(self._known).to_numpy()
+        # Rising numbers are a few long runs as texts, which sort quickly.
+        first = (
+            np.argsort(self._known.to_numpy())
+            if self._known.type == pa.int64()
+            else np.arange(len(self._known))
+        )
+        texts = self._known.take(first).cast(pa.large_string())
+        order = pc.sort_indices(texts).to_numpy()
         rank = np.empty(len(order), dtype=np.int32)
-        rank[order] = np.arange(len(order))
+        rank[first[order]] = np.arange(len(order))
         codes, self._codes = rank[self._codes[: self._count]], self._codes[:0].copy()
-        return Coded(codes, pd.Index(self._known.take(order).to_pandas()))
+        return Coded(codes, pd.Index(texts.take(order).to_pandas()))
 
     def _code_waiting(self) -> None:
         coded = pa.concat_arrays([self._known, *self._waiting]).dictionary_encode()
@@ -71,6 +85,14 @@ class IdCoder:
         self._codes[self._count : self._count + len(codes)] = codes
         self._count += len(codes)
         self._known, self._waiting = coded.dictionary, []
+
+
+def _are_plain_numbers(ids: pa.Array) -> bool:
+    """Whether each text comes back the same from an int64."""
+    digits = pc.binary_length(ids)
+    padded = pc.and_(pc.starts_with(ids, "0"), pc.greater(digits, 1))
+    plain = pc.and_not(pc.and_(pc.ascii_is_decimal(ids), pc.less(digits, 19)), padded)
+    return bool(plain.true_count == len(ids))
 
 
 @dataclass(frozen=True)
