@@ -4,6 +4,7 @@ import gzip
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -78,3 +79,19 @@ def test_a_bomb_is_refused_under_a_memory_cap(filler, message, tmp_path):
     done = run("detect", tmp_path / "bomb.gz", before=limit, env=few_threads)
     assert done.returncode == 2
     assert message in done.stderr
+
+
+def test_after_compile_a_run_compiles_nothing(tmp_path):
+    def run(*words):
+        command, environment = (
+            [sys.executable, "-m", "shilling_guard", *words],
+            {"NUMBA_CACHE_DIR": str(tmp_path)},
+        )
+        return subprocess.run(
+            command, env=os.environ | environment, capture_output=True, text=True, check=True
+        )
+
+    assert "Compiled" in run("compile").stdout
+    kept = sorted(tmp_path.rglob("*.nbc"))
+    assert "Attack found" in run("detect", Path(__file__).parents[2] / "datasets/sample/ratings.csv").stdout
+    assert sorted(tmp_path.rglob("*.nbc")) == kept != []

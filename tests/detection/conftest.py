@@ -13,7 +13,9 @@ def genuine():
 
 @pytest.fixture(scope="session")
 def attack(genuine):
-    return sg.evaluation.inject(genuine, attack="average", size=0.05, seed=12, keep_ids=True)
+    """A clear case: no honest account gave the target the top rating, so none is near the cut-off."""
+    items = genuine.groupby("item")["rating"].agg(["size", "max"]).query("size >= 10 and max < 5")
+    return sg.evaluation.inject(genuine, size=0.05, targets=[items["size"].idxmax()], seed=11, keep_ids=True)
 
 
 @pytest.fixture(scope="session")

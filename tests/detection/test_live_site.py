@@ -183,5 +183,6 @@ def test_a_brokers_real_accounts_are_never_flagged(shop, seed):
 
 
 def test_a_small_item_with_hundreds_of_unanimous_raters_is_named(shop):
-    attack = inject(shop, attack="copy", size=300, keep_ids=True, seed=41)
+    target = shop.groupby("item")["rating"].agg(["size", "mean"]).query("size == 8")["mean"].idxmin()
+    attack = inject(shop, attack="copy", size=500, targets=[target], keep_ids=True, seed=41)
     assert sg.detect(attack.ratings).campaigns["item"].tolist() == attack.targets

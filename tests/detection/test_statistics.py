@@ -26,7 +26,7 @@ def test_a_signature_is_ridge_logistic_regression_and_leaves_each_row_out():
 
 def test_sure_cases_do_not_pay_for_flagging_a_likely_real_account():
     chance = np.r_[np.ones(100), 0.8, 0.6, 0.4]
-    assert [cutoff(chance, fdr) for fdr in (0.001, 0.003, 0.5)] == [1, 0.8, 0.6]
+    assert [cutoff(chance, fdr) for fdr in (0.001, 0.003, 0.5)] == [1, 0.8, 0.8]
     assert cutoff(np.array([0.7]), 0.05) == np.inf
 
 

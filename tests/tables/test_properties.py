@@ -7,6 +7,7 @@ from contextlib import suppress
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -15,6 +16,7 @@ from shilling_guard import InputError
 from shilling_guard.tables.formats.fields import Splitter
 from shilling_guard.tables.formats.text import split_lines
 from shilling_guard.tables.loading import load_table
+from shilling_guard.tables.meaning.records import IdCoder
 
 EXAMPLES = int(os.environ.get("FUZZ_EXAMPLES", "15"))
 seeded = settings(derandomize=True, deadline=None, database=None, max_examples=EXAMPLES)
@@ -212,3 +214,14 @@ def test_the_matrix_ignores_row_order_id_names_and_scale(seed, factor, shift):
     one, two = load_table(frame).observed, load_table(other).observed
     for part in ("starts", "item", "value"):
         np.testing.assert_array_equal(getattr(one, part), getattr(two, part))
+
+
+@pytest.mark.parametrize("late", ["7", "007", "-7", "7a", "", "9" * 19])
+def test_ids_are_numbered_as_texts_whether_or_not_they_start_as_numbers(late):
+    blocks = [["10", "9", "0", "100"], ["9", late, "7"]]
+    coder = IdCoder(7)
+    for block in blocks:
+        coder.add(pa.array(block))
+    coded = coder.finish()
+    assert coded.values().tolist() == blocks[0] + blocks[1]
+    assert coded.ids.tolist() == sorted({*blocks[0], *blocks[1]})

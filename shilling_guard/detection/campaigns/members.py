@@ -31,6 +31,7 @@ _DOUBTED = 0.25  # A suspect that seems organic counts for this much of a known 
 _FURTHER_HITS = 0.3  # Real fans of one item like its kin too, so further hits count for this much.
 _ORGANIC_RATINGS = 100_000
 _COMPARED, _MOST_FITTED = 1500, 2000  # organic ratings; suspect ones
+_GOLDEN = 0.618034  # Its multiples spread evenly from 0 to 1.
 _ORGANIC_WORTH = 2.0  # ratings' worth of trust in the organic count that the item leads one to expect
 
 
@@ -55,12 +56,15 @@ class Organic:
         return bool(np.count_nonzero(self.by_grade) > 1)
 
     def like(self, suspects: Suspects, planted: Floats) -> Ints:
-        """The sample's rows that are in the same bands, of other items that are about as popular."""
-        windows, size = suspects.windows, self.by_item
-        honest = np.log1p(size[windows.item] - np.bincount(suspects.window, planted, len(windows.item)))
-        sides = BANDS[windows.band].sum(axis=0) > 0
-        rows = np.flatnonzero(sides[grade_of(self.ratings.value)] & ~np.isin(self.ratings.item, windows.item))
-        gap = np.abs(np.log1p(size[self.ratings.item[rows]]) - honest[np.arange(len(rows)) % len(honest)])
+        """The sample's rows in the same bands, of other items about as popular. Larger jobs get more."""
+        if len(suspects.log_odds) == 0:
+            return np.zeros(0, np.intp)
+        windows, size, count = suspects.windows, self.by_item, suspects.per_window(planted)
+        honest, share = np.log1p(size[windows.item] - count), np.cumsum(count + 1e-9)
+        dealt = np.searchsorted(share / share[-1], np.arange(len(self.marks)) * _GOLDEN % 1)
+        in_band = BANDS[windows.band[dealt], grade_of(self.ratings.value)]
+        rows = np.flatnonzero(in_band & ~np.isin(self.ratings.item, windows.item))
+        gap = np.abs(np.log1p(size[self.ratings.item[rows]]) - honest[dealt[rows]])
         near = np.flatnonzero(
             gap <= (np.partition(gap, _COMPARED)[_COMPARED] if len(gap) > _COMPARED else np.inf)
         )
@@ -144,14 +148,15 @@ class _Raters:
         self._as_decoy = logsumexp(profiles.likeness[ratings.user], axis=1) - np.log(len(profiles.signatures))
         self._signature = self._prior = np.r_[prior, np.zeros(self._facts.shape[1] - N_TERMS + 1)]
         self._grade = grade_of(ratings.value)
-        usual = np.bincount(grade_of(compared.value), minlength=N_GRADES) + BANDS[suspects.windows.band].any(
-            axis=0
-        )
-        self._usual_grades = usual / usual.sum() + 1e-9
+        self._window, self._bands = suspects.window, BANDS[suspects.windows.band]
+        self._usual_grades = (organic.by_grade + 1e-9) * self._bands.any(axis=0)
 
     def by_value(self, planted: Floats) -> Floats:
-        theirs = (np.bincount(self._grade, planted, N_GRADES) + self._usual_grades) / (planted.sum() + 1)
-        return np.log(theirs / self._usual_grades)[self._grade]
+        """Within each window's own band, since being in it is already counted."""
+        usual = self._usual_grades / self._usual_grades.sum() + 1e-12
+        theirs = np.bincount(self._grade, planted, N_GRADES) + usual
+        by_band = np.log(self._bands @ theirs / (self._bands @ usual))
+        return np.log(theirs / usual)[self._grade] - by_band[self._window]
 
     def by_profile(self, chief: Ints, planted: Floats) -> Floats:
         """For one rating of each account, under a signature that is fitted without it."""

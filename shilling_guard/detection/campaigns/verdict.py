@@ -25,6 +25,7 @@ from shilling_guard.detection.distrust import Distrust, Planted
 from shilling_guard.detection.ratings import joined
 from shilling_guard.tables.decisions import GENUINE
 
+_LEAST_FLAGGED = 2 / 3  # Below this, about as many accounts turn out real as fake.
 _AIMLESS_ODDS = -8.0  # Likeness to decoys alone never takes a score to one half: without a campaign, no flag.
 BLANK_SCORE = float(expit(np.log(2) + _AIMLESS_ODDS) / 2)  # of an account with no profile and no campaign
 
@@ -76,7 +77,7 @@ class Verdict:
     @property
     def cutoff(self) -> float:
         """The lowest score that is flagged; with no flags, the lowest that could be."""
-        return float(self.score[self.flagged].min()) if self.flagged.any() else 0.5
+        return float(self.score[self.flagged].min()) if self.flagged.any() else _LEAST_FLAGGED
 
     def on_batch(self, first: int, batch: Observed) -> "Verdict":
         """The part on these ratings of the accounts from `first` on, with only their campaigns."""
@@ -178,9 +179,9 @@ def _numbered(rows: pd.DataFrame, flagged: Bools, best: Ints) -> tuple[pd.DataFr
 def cutoff(chance: Floats, fdr: float) -> float:
     """The lowest chance at which the expected share of real accounts among the flagged stays within `fdr`.
 
-    Sure cases never pay for flagging an account that is more likely real than not.
+    Sure cases never pay for flagging a doubtful account.
     """
-    ranked = -np.sort(-chance[chance > 0.5])
+    ranked = -np.sort(-chance[chance > _LEAST_FLAGGED])
     within = (np.cumsum(1 - ranked) <= fdr * np.arange(1, len(ranked) + 1)) & (np.diff(ranked, append=0) < 0)
     return float(ranked[within][-1]) if within.any() else np.inf
 
