@@ -81,6 +81,13 @@ def measure(n_ratings: int, folder: Path) -> dict[str, object]:
     } | findings(folder)
 
 
+def copies() -> str:
+    """Among long profiles, and too many for the sample to hold their sources."""
+    attack = sg.evaluation.inject(generate(3_500_000, seed=SEED), attack="copy", size=200, seed=SEED)
+    flagged = sg.detect(attack.ratings).accounts.query("flagged")["user"]
+    return f"{flagged.isin(attack.accounts).sum()} of 200 copies are flagged, among {len(flagged)} accounts."
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--ratings", default="1000000,10000000,100000000", help="table sizes")
@@ -96,6 +103,7 @@ def main() -> None:
         run(*COMMAND, "compile")
         table = pd.DataFrame({f"{size:,}": measure(size, folder) for size, folder in folders.items()})
     show("`clean --report`", table.rename_axis("Ratings"), digits=1)
+    print(f"\nAt 3.5 million ratings of long profiles, {copies()}")
 
 
 if __name__ == "__main__":

@@ -109,7 +109,9 @@ def main() -> int:
 
     names = options.tables or ([] if options.generated else ["movielens-2016"])
     tables = {name: load_dataset(name) if name in DATASETS else sg.read_ratings(name) for name in names}
-    tables |= {f"generated {size}": generate(size, seed=options.seed) for size in options.generated}
+    tables |= {
+        f"generated {size}": generate(size, seed=options.seed, shop=True) for size in options.generated
+    }
     os.environ.setdefault("SPARK_HOME", os.path.dirname(pyspark.__file__))  # For a local cluster's workers.
     session = start_local(options.master)
     most_rows, rows = source.ROWS_PER_PARTITION, {}

@@ -3,12 +3,15 @@
 python benchmarks/speed.py DATA [--seeds 2]
 """
 
+import tempfile
 import warnings
+from collections.abc import Callable
+from timeit import repeat
 
 import pandas as pd
 from implicit.als import AlternatingLeastSquares
-from public_sets import load, parser_for, present, show
-from scale import seconds, warm_up
+from public_sets import FILES, load, parser_for, present, show
+from scale import COMMAND, run
 from surprise import SVD, Dataset, Reader
 from threadpoolctl import threadpool_limits
 
@@ -16,6 +19,17 @@ import shilling_guard as sg
 from shilling_guard.integrations.implicit import to_implicit
 
 TABLES = ["ml-100k", "amazon-magazines", "steam-reviews", "gowalla-revadv"]
+
+
+def seconds(work: Callable[[], object], repeats: int) -> float:
+    return min(repeat(work, number=1, repeat=repeats))
+
+
+def first_run(file: object) -> float:
+    """The `detect` command with nothing compiled, over the next run."""
+    with tempfile.TemporaryDirectory() as cache:
+        first, later = (run(*COMMAND, "detect", file, NUMBA_CACHE_DIR=cache)[0] for _ in range(2))
+    return first / later
 
 
 def ratios(ratings: pd.DataFrame, repeats: int) -> dict[str, float]:
@@ -31,8 +45,10 @@ def ratios(ratings: pd.DataFrame, repeats: int) -> dict[str, float]:
 def main() -> None:
     options = parser_for(__doc__).parse_args()
     warnings.simplefilter("ignore", UserWarning)
-    warm_up()
+    run(*COMMAND, "compile")
     rows = {name: ratios(load(options.data, name), options.seeds) for name in present(options.data, TABLES)}
+    for name, row in rows.items():
+        row["first run over the next"] = first_run(options.data / FILES[name])
     show("The best of each one's runs", pd.DataFrame(rows).T.rename_axis("table"), digits=2)
 
 
