@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any
 
 from shilling_guard.core.arrays import Bools, Floats, Ints
+from shilling_guard.core.jit import using_threads
 from shilling_guard.detection.campaigns.verdict import Verdict
 from shilling_guard.detection.columns import LocalColumns
 from shilling_guard.detection.dossier import Dossier
@@ -43,7 +44,8 @@ class Findings:
         """Each account's side of L. Few runs need it, and it is as large as the ratings of a shop."""
         fit, trusted = self.taste.model.fit_accounts, self.verdict.distrust.trusted
         columns = LocalColumns(self.table.observed)
-        return columns.gather(lambda block, users: (users, fit(trusted(block, users)).vectors))[1]
+        with using_threads(1):  # The caller's limit is no longer known.
+            return columns.gather(lambda block, users: (users, fit(trusted(block, users)).vectors))[1]
 
     def edits(self, **choices: Any) -> Edits:
         """`choices` are those of `Result.clean`."""

@@ -82,7 +82,7 @@ class Judge:
             kept = np.flatnonzero(~listed & (stays | ((records.item.codes < 0) & (keep_unrated is None))))
         else:
             edits = plan_edits(part.table, part.distrust, part.anomalous, part.expected, **choices)
-            by_row = row_edits(part.table, edits)
+            by_row = row_edits(part.table, edits, every=True)
             values[by_row.rows] = by_row.new
             kept = np.r_[by_row.rows[by_row.kept], unrated_in_frame(part.table, edits, keep_unrated)]
         if place is not None:
