@@ -86,7 +86,7 @@ def training(session, untidy):
 
 
 @pytest.fixture(scope="module")
-def pipeline():
+def pipeline(session):
     als = ALS(userCol="uid", itemCol="iid", rank=4, maxIter=3, numUserBlocks=1, numItemBlocks=1, seed=0)
     return Pipeline(stages=[spark.Guard(userCol="user", itemCol="item"), als])
 
