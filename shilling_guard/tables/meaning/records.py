@@ -44,7 +44,7 @@ class Coded(NamedTuple):
 class IdCoder:
     """Numbers the ids of one block after another, holding each text only once.
 
-    While all are plain whole numbers they are held as such, which is several times quicker.
+    While all are plain whole numbers they are held as such, so that no text is hashed.
     """
 
     def __init__(self, most_rows: int) -> None:
