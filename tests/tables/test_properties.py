@@ -216,9 +216,9 @@ def test_the_matrix_ignores_row_order_id_names_and_scale(seed, factor, shift):
         np.testing.assert_array_equal(getattr(one, part), getattr(two, part))
 
 
-@pytest.mark.parametrize("late", ["7", "007", "-7", "7a", "", "9" * 19])
+@pytest.mark.parametrize("late", ["7", "007", "-7", "7a", "", "5000", "9" * 10, "9" * 19])
 def test_ids_are_numbered_as_texts_whether_or_not_they_start_as_numbers(late):
-    blocks = [["10", "9", "0", "100"], ["9", late, "7"]]
+    blocks = [["10", "9", "0", "12"], ["9", late, "7"]]
     coder = IdCoder(7)
     for block in blocks:
         coder.add(pa.array(block))

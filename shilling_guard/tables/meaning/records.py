@@ -10,9 +10,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from shilling_guard.core.arrays import Bools, Floats, Ints
+from shilling_guard.core.canonical import inverse
 from shilling_guard.tables.table import Origin
 
 _IDS_AT_ONCE = 1_000_000
+_SMALL = 2  # times the rows; a table with a place for each number must stay cheap
 
 
 class Coded(NamedTuple):
@@ -44,54 +46,62 @@ class Coded(NamedTuple):
 class IdCoder:
     """Numbers the ids of one block after another, holding each text only once.
 
-    While all are plain whole numbers they are held as such, so that no text is hashed.
+    While all are small whole numbers, as a database's keys are, each is its own code and nothing is hashed.
     """
 
     def __init__(self, most_rows: int) -> None:
         self._codes = np.empty(most_rows, dtype=np.int32)
         self._count = 0
-        self._known = pa.array([], pa.int64())
+        self._all_small = True
+        self._known = pa.array([], pa.large_string())
         self._waiting: list[pa.Array] = []
 
     def add(self, ids: pa.Array) -> "IdCoder":
         ids = ids.cast(pa.large_string())
-        if self._known.type == pa.int64() and not _are_plain_numbers(ids):
-            self._code_waiting()
-            self._known = self._known.cast(pa.large_string())
-        self._waiting.append(ids.cast(self._known.type))
+        if self._all_small and _are_plain_numbers(ids):
+            numbers = ids.cast(pa.int32()).to_numpy()
+            if numbers.max(initial=0) < _SMALL * len(self._codes):
+                self._append(numbers)
+                return self
+        self._name_numbers()
+        self._waiting.append(ids)
         # The known ids are hashed again each time, so wait until they are the smaller part of the work.
         if sum(map(len, self._waiting)) > max(_IDS_AT_ONCE, 3 * len(self._known)):
             self._code_waiting()
         return self
 
     def finish(self) -> Coded:
-        self._code_waiting()
-        # Rising numbers are a few long runs as texts, which sort quickly.
-        first = (
-            np.argsort(self._known.to_numpy())
-            if self._known.type == pa.int64()
-            else np.arange(len(self._known))
-        )
-        texts = self._known.take(first).cast(pa.large_string())
-        order = pc.sort_indices(texts).to_numpy()
-        rank = np.empty(len(order), dtype=np.int32)
-        rank[first[order]] = np.arange(len(order))
-        codes, self._codes = rank[self._codes[: self._count]], self._codes[:0].copy()
-        return Coded(codes, pd.Index(texts.take(order).to_pandas()))
+        self._name_numbers()
+        if self._waiting:
+            self._code_waiting()
+        order = pc.sort_indices(self._known).to_numpy()
+        codes, self._codes = inverse(order)[self._codes[: self._count]], self._codes[:0].copy()
+        return Coded(codes, pd.Index(self._known.take(order).to_pandas()))
+
+    def _append(self, codes: Ints) -> None:
+        self._codes[self._count : self._count + len(codes)] = codes
+        self._count += len(codes)
+
+    def _name_numbers(self) -> None:
+        """From here on, codes are places among the known texts."""
+        if self._all_small:
+            numbers, self._all_small = self._codes[: self._count], False
+            used = np.zeros(numbers.max(initial=0) + 1, bool)
+            used[numbers] = True
+            self._known = pa.array(np.flatnonzero(used)).cast(pa.large_string())
+            numbers[:] = (np.cumsum(used, dtype=np.int32) - 1)[numbers]
 
     def _code_waiting(self) -> None:
         coded = pa.concat_arrays([self._known, *self._waiting]).dictionary_encode()
-        codes = coded.indices.to_numpy()[len(self._known) :]
-        self._codes[self._count : self._count + len(codes)] = codes
-        self._count += len(codes)
+        self._append(coded.indices.to_numpy()[len(self._known) :])
         self._known, self._waiting = coded.dictionary, []
 
 
 def _are_plain_numbers(ids: pa.Array) -> bool:
-    """Whether each text comes back the same from an int64."""
+    """Whether each text comes back the same from an int32."""
     digits = pc.binary_length(ids)
     padded = pc.and_(pc.starts_with(ids, "0"), pc.greater(digits, 1))
-    plain = pc.and_not(pc.and_(pc.ascii_is_decimal(ids), pc.less(digits, 19)), padded)
+    plain = pc.and_not(pc.and_(pc.ascii_is_decimal(ids), pc.less(digits, 10)), padded)
     return bool(plain.true_count == len(ids))
 
 
