@@ -64,8 +64,9 @@ class ResultsFolder:
         **more: Any,
     ) -> None:
         """`more` goes into the summary. `write_anomalies` is for a result that holds only the worst."""
+        from shilling_guard.results.frames import account_frames
         from shilling_guard.results.news import count_news, describe_news
-        from shilling_guard.tables.writing.atomic import write_csv
+        from shilling_guard.tables.writing.atomic import ROWS_AT_ONCE, write_csv
 
         news = {}
         if self._earlier is not None:
@@ -76,7 +77,10 @@ class ResultsFolder:
             return
         from shilling_guard.report import render_report
 
-        for name, table in ({f"{name}.csv": getattr(result, name) for name in TABLES} | news).items():
+        # A shop has nearly as many accounts as ratings, so that table is never held whole.
+        tables = {"accounts.csv": account_frames(result._findings, result._reasons, ROWS_AT_ONCE)}
+        tables |= {f"{name}.csv": getattr(result, name) for name in TABLES if name != "accounts"}
+        for name, table in (tables | news).items():
             write = (
                 write_anomalies if write_anomalies and name == "anomalies.csv" else partial(write_csv, table)
             )

@@ -1,7 +1,5 @@
 """The rows of the page's tables: accounts, targets and anomalous ratings."""
 
-from functools import cached_property
-
 import numpy as np
 import pandas as pd
 
@@ -11,7 +9,6 @@ from shilling_guard.detection.campaigns.verdict import Targets
 from shilling_guard.report.listings import MOST_ROWS, Column, Listing, count_texts
 from shilling_guard.report.words import ItemNames, mean_text, plain, plain_all, score_texts
 from shilling_guard.results.dates import day_texts
-from shilling_guard.results.reasons import Reasons, reasons
 from shilling_guard.results.result import WORST_ANOMALIES, Result
 from shilling_guard.tables.ids import id_texts
 
@@ -99,11 +96,7 @@ class Rows:
         return [mean_text(value, self._found.table.scale) for value in values.tolist()]
 
     def _reasons(self, users: Ints) -> list[str]:
-        return [plain(text, _LONGEST_REASON) for text in self._all_reasons.of(users)]
-
-    @cached_property
-    def _all_reasons(self) -> Reasons:
-        return reasons(self._found)
+        return [plain(text, _LONGEST_REASON) for text in self._result._reasons.of(users)]
 
     def _target_times(self, users: Ints) -> Floats:
         """When each account rated the target that its reason names."""

@@ -24,6 +24,7 @@ class Edits:
     mode: str
     planted: Ints  # The cells that a campaign planted in accounts that are not flagged, rising.
     planted_by: Ints
+    touched: Ints  # The cells that go or change, rising.
 
 
 def plan_edits(
@@ -67,7 +68,8 @@ def plan_edits(
         known = cells[planted] & ~np.isnan(found.honest) & (mode == "repair")
         values, lean = scale.from_unit(found.honest[known]), (found.turn[known] - 0.5) * (scale.step or 0)
         ratings[planted[known]] = scale.snap(values + lean) if rounding else scale.clip(values)
-    return Edits(kept, ratings, removed, to_drop, mode, planted, found.campaign)
+    touched = np.flatnonzero(~kept | (ratings != table.ratings))
+    return Edits(kept, ratings, removed, to_drop, mode, planted, found.campaign, touched)
 
 
 def check_lists(keep: Iterable[Hashable], drop: Iterable[Hashable]) -> tuple[pd.Index, pd.Index]:

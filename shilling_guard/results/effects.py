@@ -47,7 +47,7 @@ def _movement(table: RatingTable, edits: Edits) -> list[str]:
         max(2 - int(np.log10(2 * (table.scale.high - table.scale.low) or 1)), 0),
     )
     # What changed is little beside the table, so the totals after are worked out from it.
-    cells = np.flatnonzero(~edits.kept | (edits.ratings != table.ratings))
+    cells = edits.touched
     total, items = observed.item_sums(table.ratings), observed.item[cells]
     left = observed.popularity - np.bincount(items, ~edits.kept[cells], len(total))
     then = total + np.bincount(

@@ -1,25 +1,31 @@
 """A verdict as the tables that users read, with their own ids."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from shilling_guard.core.arrays import Bools, Floats
+from shilling_guard.core.arrays import Bools, Floats, Ints
 from shilling_guard.detection.campaigns.verdict import Targets, Verdict
 from shilling_guard.results.findings import Findings
-from shilling_guard.results.reasons import event_reasons, reasons
+from shilling_guard.results.reasons import Reasons, event_reasons
 from shilling_guard.tables.ids import id_texts, without_point
 from shilling_guard.tables.scale import Scale
 
 _YEAR_9999 = 2.5e11
 
 
-def accounts_frame(found: Findings) -> pd.DataFrame:
-    """The most suspicious first. A guest is no account."""
-    verdict, guests = found.verdict, found.table.is_guest
-    order = np.argsort(-verdict.score, kind="stable")
-    order = order[~guests[order]]
+def account_frames(found: Findings, reasons: Reasons, most_rows: int) -> Iterator[pd.DataFrame]:
+    """The accounts table in one part or more, the most suspicious first. A guest is no account."""
+    order = np.argsort(-found.verdict.score, kind="stable")
+    order = order[~found.table.is_guest[order]]
+    for start in range(0, max(len(order), 1), most_rows):
+        yield _accounts(found, reasons, order[start : start + most_rows])
+
+
+def _accounts(found: Findings, reasons: Reasons, order: Ints) -> pd.DataFrame:
+    verdict = found.verdict
     flagged = verdict.flagged[order]
     return pd.DataFrame(
         {
@@ -29,7 +35,7 @@ def accounts_frame(found: Findings) -> pd.DataFrame:
             "campaign": pd.arrays.IntegerArray(
                 verdict.campaign[order].astype(np.int64, copy=False), ~flagged
             ),
-            "reason": reasons(found).of(order),
+            "reason": reasons.of(order),
         },
         copy=False,
     )

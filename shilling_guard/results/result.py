@@ -16,8 +16,9 @@ from shilling_guard.core.errors import InputError
 from shilling_guard.core.low_rank import ITEM_BIAS, unknown
 from shilling_guard.results.explanation import Explanation, explain_account
 from shilling_guard.results.findings import Findings
-from shilling_guard.results.frames import accounts_frame, campaigns_frame, events_frame
+from shilling_guard.results.frames import account_frames, campaigns_frame, events_frame
 from shilling_guard.results.news import find_news, read_earlier
+from shilling_guard.results.reasons import Reasons, reasons
 from shilling_guard.results.rows import cleaned_frame
 from shilling_guard.tables.decisions import FAKE, GENUINE
 from shilling_guard.tables.ids import find_ids
@@ -37,7 +38,7 @@ class Result:
     @cached_property
     def accounts(self) -> pd.DataFrame:
         """One row an account, the most suspicious first: user, score, flagged, campaign, reason."""
-        return accounts_frame(self._findings)
+        return next(account_frames(self._findings, self._reasons, len(self._findings.flagged) + 1))
 
     @cached_property
     def campaigns(self) -> pd.DataFrame:
@@ -151,6 +152,10 @@ class Result:
         return (
             f"<div><p><b>{escape(self._headline())}</b></p>{table}<p>{escape(self._anomaly_line())}</p></div>"
         )
+
+    @cached_property
+    def _reasons(self) -> Reasons:
+        return reasons(self._findings)
 
     def _news(self, earlier: dict[str, pd.DataFrame]) -> pd.DataFrame:
         table, planted = self._findings.table, self._findings.verdict.planted

@@ -41,7 +41,8 @@ def row_edits(table: RatingTable, edits: Edits, *, every: bool = False) -> RowEd
     cell_of = np.full(
         int(table.rows.max(initial=repeated.index.max() if len(repeated) else 0)) + 1, -1, np.int32
     )
-    wanted = ~edits.kept | (edits.ratings != table.ratings) | every
+    wanted = np.full(len(table.rows), every)
+    wanted[edits.touched] = True
     if len(repeated):
         wanted |= np.isin(table.rows, repeated["latest"])
     cell_of[table.rows[wanted]] = np.flatnonzero(wanted)

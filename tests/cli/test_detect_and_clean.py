@@ -40,6 +40,13 @@ def flagged(data):
     return set(accounts["user"][accounts["flagged"]])
 
 
+def test_accounts_written_in_parts_are_the_same_file(monkeypatch):
+    run("detect attacked.csv --out whole")
+    monkeypatch.setattr("shilling_guard.tables.writing.atomic.ROWS_AT_ONCE", 37)
+    run("detect attacked.csv --out parts")
+    assert Path("parts/accounts.csv").read_bytes() == Path("whole/accounts.csv").read_bytes()
+
+
 def test_detect_writes_what_the_library_finds(attack):
     Path("names.csv").write_text(f"id,title\n{attack.targets[0]},The Target\n")
     done = run("detect attacked.csv --out new/out --item-names names.csv --fail-on-attack", status=3)

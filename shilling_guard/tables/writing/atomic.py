@@ -17,7 +17,7 @@ from shilling_guard.tables.writing.drafts import new_draft
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
-_ROWS_AT_ONCE = 200_000
+ROWS_AT_ONCE = 200_000
 
 
 class Outputs:
@@ -119,15 +119,16 @@ def _uninterrupted() -> Iterator[None]:
             signal.raise_signal(held[0])
 
 
-def write_csv(frame: pd.DataFrame, draft: PathLike, *, raw: bool = False) -> None:
-    """Write a UTF-8 CSV for people to `draft`, a path from `Outputs.draft`.
+def write_csv(table: pd.DataFrame | Iterable[pd.DataFrame], draft: PathLike, *, raw: bool = False) -> None:
+    """Write a UTF-8 CSV for people to `draft`, a path from `Outputs.draft`. The table may come in parts.
 
     Text that a spreadsheet would run as a formula gets a leading apostrophe, unless `raw`.
     """
-    names = [text_array([str(name)]) for name in frame.columns]
     with open(draft, "wb") as file:
-        file.write(joined(delimited_lines(names, ",")))
-        for start in range(0, len(frame), _ROWS_AT_ONCE):
-            part = frame.iloc[start : start + _ROWS_AT_ONCE]
-            columns = [from_pandas(part.iloc[:, place]) for place in range(len(names))]
-            file.write(joined(delimited_lines(columns if raw else list(map(defused, columns)), ",")))
+        for frame in [table] if isinstance(table, pd.DataFrame) else table:
+            if not file.tell():
+                file.write(joined(delimited_lines([text_array([str(name)]) for name in frame.columns], ",")))
+            for start in range(0, len(frame), ROWS_AT_ONCE):
+                part = frame.iloc[start : start + ROWS_AT_ONCE]
+                columns = [from_pandas(part.iloc[:, place]) for place in range(part.shape[1])]
+                file.write(joined(delimited_lines(columns if raw else list(map(defused, columns)), ",")))
