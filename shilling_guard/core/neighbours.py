@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from shilling_guard.core.arrays import Floats, Ints
+from shilling_guard.core.canonical import inverse
 from shilling_guard.core.jit import kernel
 from shilling_guard.core.observed import Observed
 
@@ -61,12 +62,12 @@ class Dictionary:
     def _by_rarity(self) -> tuple[Ints, Ints]:
         """The items from the rarest on, and each one's place among them."""
         order = np.argsort(self.columns.popularity, kind="stable").astype(np.int32)
-        return order, np.argsort(order)
+        return order, inverse(order)
 
     def approximate(self, accounts: Observed, own: Ints, *, sweeps: int = SWEEPS) -> Approximation:
         """`own` is each account's place in the dictionary, which is left out, or -1."""
         (order, place), atoms = self._by_rarity, self.columns
-        item = order[np.sort(accounts.user.astype(np.int64) << 32 | place[accounts.item]) & 0xFFFFFFFF]
+        item = order[accounts.sorted_by_user(place[accounts.item])]
         shape = accounts.n_users, NEIGHBOURS
         cosine, rarity = np.zeros(shape, np.float32), np.zeros(shape, np.float32)
         found = Approximation(np.zeros(accounts.n_users), cosine, np.full(shape, -1, np.int32), rarity)

@@ -67,6 +67,10 @@ class Observed:
         starts = self.starts[start : stop + 1]
         return self._with_cells(starts - starts[0], slice(starts[0], starts[-1]))
 
+    def sorted_by_user(self, per_cell: Ints) -> Ints:
+        """Whole numbers from 0 to 2 ** 32, one a cell, sorted within each user."""
+        return np.sort(self.user.astype(np.int64) << 32 | per_cell) & 0xFFFFFFFF
+
     def user_sums(self, per_cell: Floats | Ints | Bools) -> Floats:
         return np.bincount(self.user, per_cell, self.n_users).astype(np.float64, copy=False)
 

@@ -42,7 +42,7 @@ def joined(parts: Iterable[Any]) -> list[Any]:
 def greatest_of(owner: Ints, values: Floats, size: int) -> Floats:
     """Each owner's greatest value, or zero."""
     greatest = np.zeros(size)
-    np.maximum.at(greatest, owner, values)
+    np.maximum.at(greatest, owner, values.astype(np.float64, copy=False))  # Mixed types are far slower.
     return greatest
 
 

@@ -1,8 +1,10 @@
 """What a table of millions needs, tried on a small one with a smaller sample."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
+import shilling_guard as sg
 from shilling_guard.detection import columns as columns_module
 from shilling_guard.detection import sampling
 from shilling_guard.detection.accounts.twins import with_twins
@@ -35,6 +37,18 @@ def test_copies_and_their_sources_join_the_sample(monkeypatch):
 
     met = [any(len(items(copy) ^ items(other)) <= 1 for other in sample if other != copy) for copy in copies]
     assert np.mean(met) > 0.9
+
+
+def test_findings_do_not_depend_on_the_blocks_that_items_are_weighed_in(shop, monkeypatch):
+    ratings = inject(shop, attack="broker", seed=1).ratings
+    whole = sg.detect(ratings)
+    monkeypatch.setattr(columns_module, "_CELLS_PER_BLOCK", 1000)
+    monkeypatch.setattr(columns_module, "_FEW_CELLS", 0)
+    monkeypatch.setattr("shilling_guard.detection.items.surprise._WINDOWS_AT_ONCE", 100)
+    parts = sg.detect(ratings)
+    assert len(whole.campaigns) > 10
+    pd.testing.assert_frame_equal(parts.campaigns, whole.campaigns)
+    pd.testing.assert_frame_equal(parts.events, whole.events)
 
 
 @pytest.mark.parametrize("timed", [True, False])

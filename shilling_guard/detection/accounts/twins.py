@@ -6,6 +6,7 @@ A copy shows only beside its source, which a sample of a large table seldom hold
 import numpy as np
 
 from shilling_guard.core.arrays import Floats, Ints
+from shilling_guard.core.canonical import inverse
 from shilling_guard.core.observed import Observed
 from shilling_guard.detection.columns import Columns
 from shilling_guard.detection.sampling import sample_accounts
@@ -21,12 +22,12 @@ def with_twins(sample: Ints, columns: Columns, popularity: Floats) -> Ints:
     if len(sample) == len(sizes):
         return sample
     order = np.argsort(popularity, kind="stable")
-    place, surprisal = np.argsort(order), np.log(len(sizes) / np.maximum(popularity[order], 1))
+    place, surprisal = inverse(order), np.log(len(sizes) / np.maximum(popularity[order], 1))
     code = np.random.default_rng(0).integers(2**60, size=len(order))
     least = np.log(len(sizes)) + _BEYOND_CHANCE
 
     def keys_of(block: Observed, users: Ints) -> tuple[Ints, Ints]:
-        ranked = np.sort(block.user.astype(np.int64) << 32 | place[block.item]) & 0xFFFFFFFF
+        ranked = block.sorted_by_user(place[block.item])
         long = np.flatnonzero(block.sizes >= _RAREST)
         rarest = ranked[block.starts[long, None] + np.arange(_RAREST)]
         keys, rarity = (each.sum(axis=1, keepdims=True) - each for each in (code[rarest], surprisal[rarest]))

@@ -25,7 +25,7 @@ from shilling_guard.detection.campaigns.rivals import Against, against_rivals, d
 from shilling_guard.detection.grades import PUSHES
 from shilling_guard.detection.items.periods import LEAST_RATINGS
 from shilling_guard.detection.items.scan import Windows
-from shilling_guard.detection.items.surprise import Surprise
+from shilling_guard.detection.items.surprise import Evidence, Surprise
 from shilling_guard.detection.ratings import greatest_of, joined
 
 # How many of each a table is expected to hold for each source, before it is looked at.
@@ -58,7 +58,7 @@ class Weighed(NamedTuple):
         return Weighed(*parts, self.log_odds[kept], self.own_odds[kept])
 
 
-def weigh_odds(rounds: list[tuple[Windows, Surprise]], crew: Ints, day: float, size: Floats) -> Weighed:
+def weigh_odds(rounds: list[Evidence], crew: Ints, day: float, size: Floats) -> Weighed:
     """`crew` and `size` are one an item. The crew is the same where suspect windows share accounts."""
     windows = Windows(*joined(part[0] for part in rounds))
     surprise = Surprise(*joined(part[1] for part in rounds))
@@ -74,7 +74,7 @@ def weigh_odds(rounds: list[tuple[Windows, Surprise]], crew: Ints, day: float, s
     del against
     influxes, swings = _harmless(near, odd, sizes)
     odds, own = np.full((2, len(windows.item)), -np.inf)
-    odds[live], own[live] = _settle(_cases(windows, surprise, live, crew), evidence, influxes, swings)
+    odds[live], own[live] = _settle(_cases(windows, surprise, live, crew), near, evidence, influxes, swings)
     # Earlier rounds' company stays only as a harmless explanation, or a club would be cleared and
     # accused in turn.
     odds[len(rounds[0][0].item) : len(odds) - len(rounds[-1][0].item)] = -np.inf
@@ -88,7 +88,6 @@ class _Cases(NamedTuple):
 
     item: Ints  # one a case
     can_swing: Bools  # whether it may show what harmless swings the table has
-    windows: Windows
     case: Ints  # one a window
     attacks: tuple[Peers, Peers]
     influxes: tuple[Peers, Peers]
@@ -101,35 +100,37 @@ def _cases(windows: Windows, surprise: Surprise, live: Ints, crew: Ints) -> _Cas
     kind, item = np.divmod(keys, len(crew))
     source, anywhere = kind // _PLACES, 0 * item
 
-    def peers(evidence: Floats, wider: Ints, own: Ints) -> tuple[Peers, Peers]:
-        greatest = greatest_of(case, evidence, len(keys))
+    influx = surprise.influx, greatest_of(case, surprise.influx, len(keys))
+    values = surprise.values, greatest_of(case, surprise.values, len(keys))
+
+    def peers(evidence: Floats, greatest: Floats, wider: Ints, own: Ints) -> tuple[Peers, Peers]:
         classes = (np.unique(kind * (len(crew) + 1) + each, return_inverse=True)[1] for each in (wider, own))
         first, second = (peers_of(each, greatest, each[case[live]], evidence[live]) for each in classes)
         return first, second
 
     # No item upsets only made-up accounts. But where values give the mark, the rating under test helps to
     # choose the source's raters, and the table's slighter cases show how far that goes.
-    selected = BY_VALUES[source] & (greatest_of(case, surprise.values, len(keys)) < _FREAK)
+    selected = BY_VALUES[source] & (values[1] < _FREAK)
     return _Cases(
         item,
         (kind % _PLACES > 0) | ~MADE_UP[source] | selected,
-        windows.where(live).wide(),
         case[live],
         # One pool's guilt says nothing of another's.
-        peers(surprise.influx, crew[item] * (source == POOL), item),
+        peers(*influx, crew[item] * (source == POOL), item),
         # Made-up accounts are not excused by their other jobs.
-        peers(surprise.influx, anywhere, np.where(DRAWN_AT_RANDOM[source], crew[item], item)),
-        peers(surprise.values, anywhere, item),
+        peers(*influx, anywhere, np.where(DRAWN_AT_RANDOM[source], crew[item], item)),
+        peers(*values, anywhere, item),
     )
 
 
-def _settle(cases: _Cases, against: Against, influxes: Floats, swings: Floats) -> tuple[Floats, Floats]:
+def _settle(
+    cases: _Cases, windows: Windows, against: Against, influxes: Floats, swings: Floats
+) -> tuple[Floats, Floats]:
     """The odds and the own odds at which each case's guilt agrees with the rates that it gives the others."""
 
     def elsewhere(peers: tuple[Peers, Peers], weight: Floats) -> Floats:
         return np.maximum(peers[0](weight) - peers[1](weight), 0)
 
-    windows = cases.windows
     side = PUSHES[windows.band].astype(np.intp)
     shares_guilt = windows.dated | (windows.source < POOL)
     by_chance = np.logaddexp(-against.chance, np.log(_SWINGS) - against.swing_within)

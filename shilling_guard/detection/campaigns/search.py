@@ -19,8 +19,8 @@ from shilling_guard.detection.campaigns.suspects import gather_suspects
 from shilling_guard.detection.columns import Columns
 from shilling_guard.detection.grades import distinct_bands
 from shilling_guard.detection.items.clock import Clock
-from shilling_guard.detection.items.scan import scan_items
-from shilling_guard.detection.items.surprise import weigh_windows
+from shilling_guard.detection.items.scan import Scan
+from shilling_guard.detection.items.surprise import learn_ordinary, weigh_again, weigh_items
 from shilling_guard.detection.ratings import Ratings
 
 # A pool shows before any one of its windows is proven, so at first far weaker ones are let in to look for it.
@@ -56,7 +56,8 @@ def search(columns: Columns, profiles: Profiles, clock: Clock, counts: Floats, c
     size, bands = counts.sum(axis=1), distinct_bands(counts.sum(axis=0))
     fixed = mark_accounts(profiles, clock.day)
     inquiry = Inquiry(columns, profiles, sample_organic(profiles, fixed, counts), clock.day)
-    scan = scan_items(columns, clock, bands, fixed, np.arange(POOL))
+    scan = Scan(clock, bands, fixed, np.arange(POOL))
+    census = scan.census(columns)
 
     # What is known so far: who is made up, who is like them, and which items are ordinary or share a crew.
     mark: Marks | _Company = fixed
@@ -65,11 +66,14 @@ def search(columns: Columns, profiles: Profiles, clock: Clock, counts: Floats, c
     trusted = np.ones(len(size), bool)
     crew: Ints = np.arange(len(size))
     groups: list[Group] = []
-    rounds = [weigh_windows(scan, trusted)]
-    for leniency in _LENIENCY:
-        weighed = None  # A large table has no room for two rounds' at once.
+    rounds = [weigh_items(columns, scan, learn_ordinary(census, trusted))]
+
+    def weigh_all() -> Weighed:
         weighed = with_aims(weigh_odds(rounds, crew, clock.day, size), forged, columns, counts)
-        weighed = with_confirmed(weighed, confirmed, columns, counts)
+        return with_confirmed(weighed, confirmed, columns, counts)
+
+    weighed = weigh_all()
+    for leniency in _LENIENCY:
         if leniency <= _STRICT:
             groups, likeness = inquiry.groups(gather_suspects(columns, mark, weighed, _NEAR_MISS))
         if not leniency or not ((weighed.log_odds + leniency > _UNLIKELY).any() or forged.any()):
@@ -77,19 +81,20 @@ def search(columns: Columns, profiles: Profiles, clock: Clock, counts: Floats, c
         for group in groups:
             trusted[group.item[group.log_odds > _TAINTED]] = False
             forged = forged if group.others is None else np.maximum(forged, group.others)
-        if groups:
-            rounds[0] = weigh_windows(scan, trusted)
+        if not trusted.all():
+            rounds[0] = weigh_again(rounds[0][0], learn_ordinary(census, trusted))
 
         suspects = gather_suspects(columns, mark, weighed, _UNLIKELY - leniency)
+        del weighed  # A large table has no room for two rounds' at once.
         suspicion = suspects.first_guess() * suspects.chance(leniency)
         crew = crews(suspects.ratings.user, suspects.ratings.item, suspicion, len(size))
         alike = (np.maximum(likeness, like_crowd) > _ALIKE) & (profiles.sizes >= TELLING)
         mark = _Company(fixed, find_pool(suspects.ratings, suspicion, profiles.sizes, len(size)), alike)
-        by_company = scan_items(columns, clock, bands, mark, np.array([POOL, ALIKE]))
-        rounds.append(weigh_windows(by_company, trusted))
+        scan = Scan(clock, bands, mark, np.array([POOL, ALIKE]))
+        rounds.append(weigh_items(columns, scan, learn_ordinary(scan.census(columns), trusted)))
+        weighed = weigh_all()
     if profiles.crowd.plain and not any(group.aimed.any() for group in groups):
         groups = []  # Their disguise says nothing of the items' real raters.
     if profiles.crowd.plain and not any(group.needs_no_target for group in groups):
         groups.append(inquiry.crowd())
-    assert weighed is not None
-    return Found(groups, weighed, len(scan.items))
+    return Found(groups, weighed, len(census.items))

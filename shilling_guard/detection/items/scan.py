@@ -1,6 +1,7 @@
-"""One pass over the items, which finds the periods in which some source's extreme ratings came thickly."""
+"""Who rated each item, and the periods in which some source's extreme ratings came thickly."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -53,72 +54,78 @@ class Windows(NamedTuple):
         return ~np.isnan(self.start)
 
 
-class Scan(NamedTuple):
+class Census(NamedTuple):
     items: Ints  # those with enough ratings, rising
     sources: Ints  # ANYONE first
     counts: Floats  # items x sources x grades
-    periods: list[Windows]  # in blocks of whole items, in no set order
+
+
+class _Block(NamedTuple):
+    """Some whole items' ratings, and the cells of each item that has enough."""
+
+    census: Census
+    first: Ints
+    last: Ints
+    grade: Ints
+    marks: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Scan:
+    """What to look for: the `sought` sources' ratings within these bands."""
+
+    clock: Clock
     bands: Ints
-    sought: Ints  # the sources that have windows
+    mark: Callable[[Ratings], Ints]
+    sought: Ints
 
-    def lives(self, rows: slice) -> Windows:
-        """The windows over these items' whole lives."""
-        in_band, total = _in_bands(self.counts[rows], self.bands), np.einsum("isg->is", self.counts[rows])
-        row, source, band = np.nonzero(
-            (in_band >= LEAST_RATINGS) & np.isin(self.sources, self.sought)[:, None]
-        )
+    def census(self, columns: Columns) -> Census:
+        parts = columns.by_item(lambda ratings: self._counted(ratings).census)
+        items, counts = joined((part.items, part.counts) for part in parts)
+        order = np.argsort(items)
+        return Census(items[order], parts[0].sources, counts[order])
+
+    def windows(self, ratings: Ratings) -> Windows:
+        """Of some whole items: each one's whole life, and then the periods."""
+        block = self._counted(ratings)
+        items, sources, counts = block.census
+        in_band, total = _in_bands(counts, self.bands), np.einsum("isg->is", counts)
+        row, by, within = np.nonzero((in_band >= LEAST_RATINGS) & np.isin(sources, self.sought)[:, None])
         undated = [np.zeros(len(row), bool), *[np.full(len(row), np.nan)] * 3]
-        tallies = total[row, 0], in_band[row, 0, band], total[row, source], in_band[row, source, band]
+        tallies = total[row, 0], in_band[row, 0, within], total[row, by], in_band[row, by, within]
         fields: list[Any] = [*undated, *tallies]
-        return Windows(self.items[rows][row], self.bands[band], self.sources[source], *fields)
+        lives = Windows(items[row], self.bands[within], sources[by], *fields)
+        return Windows(*joined([lives, self._periods(ratings.time, block, row, lives)]))
 
-
-def scan_items(
-    columns: Columns, clock: Clock, bands: Ints, mark: Callable[[Ratings], Ints], sources: Ints
-) -> Scan:
-    """The windows of these sources: each item's whole life, and its periods."""
-    counted = np.union1d(ANYONE, sources)
-
-    def rows(ratings: Ratings) -> tuple[Any, ...]:
+    def _counted(self, ratings: Ratings) -> _Block:
         edges = np.flatnonzero(np.diff(ratings.item, prepend=-1, append=-2))
-        enough = np.diff(edges) > LEAST_RATINGS
+        enough, sources = np.diff(edges) > LEAST_RATINGS, np.union1d(ANYONE, self.sought)
         first, last = edges[:-1][enough], edges[1:][enough]
-        grade, marks = grade_of(ratings.value), mark(ratings).astype(np.int32) | 1 << ANYONE
-        items, counts = ratings.item[first], count_marks(first, last, grade, marks, counted)
-        dated = starts_of(~np.isnan(ratings.time) & bool(len(clock.ticks)))
-        last = first + dated[last] - dated[first]
-        sought = np.isin(counted, sources)[:, None] & (last - first >= LEAST_RATINGS)[:, None, None]
-        row, by, within = np.nonzero(sought & (_in_bands(counts, bands) >= LEAST_RATINGS))
+        grade, marks = grade_of(ratings.value), self.mark(ratings).astype(np.int32) | 1 << ANYONE
+        census = Census(ratings.item[first], sources, count_marks(first, last, grade, marks, sources))
+        return _Block(census, first, last, grade, marks)
 
-        time, in_bands, closes, timed = ratings.time, BAND_BITS[grade], np.zeros(len(grade)), np.unique(row)
-        cells = spans(first[timed], (last - first)[timed])
-        cells = cells[(marks[cells] & (1 << sources).sum() > 0) & (in_bands[cells] > 0)]
+    def _periods(self, time: Floats, block: _Block, row: Ints, lives: Windows) -> Windows:
+        """Within each of these lives, whose items are these rows of the block."""
+        clock, first, marks = self.clock, block.first, block.marks
+        dated = starts_of(~np.isnan(time) & bool(len(clock.ticks)))
+        n_dated = dated[block.last] - dated[first]
+        enough = np.flatnonzero(n_dated[row] >= LEAST_RATINGS)
+        row, in_bands, closes = row[enough], BAND_BITS[block.grade], np.zeros(len(time))
+        timed = np.unique(row)
+        cells = spans(first[timed], n_dated[timed])
+        cells = cells[(marks[cells] & (1 << self.sought).sum() > 0) & (in_bands[cells] > 0)]
         closes[cells], life = clock.closes(time[cells]), (clock.now - clock.opens(time[first]))[row]
-        cases = first[row], last[row], bands[within], counted[by]
+        cases = first[row], (first + n_dated)[row], lives.band[enough], lives.source[enough]
         case, start, stop = find_periods((in_bands, marks, time, closes), *cases, life)
-        row, (born, gone, band, source) = row[case], (field[case] for field in cases)
+        born, gone, band, source = (field[case] for field in cases)
         length, lull = time[stop - 1] - time[start], time[np.minimum(stop, gone - 1)] - time[stop - 1]
-        debut = (time[start] - time[born] <= length / 2) & (
-            lull <= np.maximum(length, _TAIL_DAYS * clock.day)
-        )
+        has_tail = lull <= np.maximum(length, _TAIL_DAYS * clock.day)
+        debut = (time[start] - time[born] <= length / 2) & has_tail
         expected = expected_counts(clock, time, born, gone, start, stop)
         tallies = tally(in_bands, marks, band, source, start, stop)
-        periods: list[Any] = [
-            items[row],
-            band,
-            source,
-            debut,
-            time[start],
-            time[stop - 1],
-            expected,
-            *tallies,
-        ]
-        return items, counts, Windows(*periods).compact()
-
-    parts = columns.by_item(rows)
-    items, counts = joined(part[:2] for part in parts)
-    order = np.argsort(items)
-    return Scan(items[order], counted, counts[order], [part[2] for part in parts], bands, sources)
+        fields: list[Any] = [time[start], time[stop - 1], expected, *tallies]
+        return Windows(lives.item[enough[case]], band, source, debut, *fields)
 
 
 def _in_bands(counts: Floats, bands: Ints) -> Floats:

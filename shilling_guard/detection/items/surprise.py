@@ -1,7 +1,6 @@
 """The evidence in each window, measured against what is ordinary for its item."""
 
-from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.special import betaln
@@ -9,10 +8,12 @@ from scipy.special import betaln
 from shilling_guard.core.arrays import Bools, Floats, Ints
 from shilling_guard.core.jit import in_blocks
 from shilling_guard.detection.accounts.sources import ANYONE, MADE_UP
+from shilling_guard.detection.columns import Columns
 from shilling_guard.detection.grades import BANDS, distinct_bands
 from shilling_guard.detection.items.likelihood import VOLUME_SHAPE, weigh
 from shilling_guard.detection.items.norms import ItemNorms, best_seller_size, learn_item_norms
-from shilling_guard.detection.items.scan import Scan, Windows
+from shilling_guard.detection.items.scan import Census, Scan, Windows
+from shilling_guard.detection.ratings import Ratings
 
 # In ratings, the most that some raters' values say about others' on the same item.
 _OTHER_TIME, _AFTER_DEBUT = 30.0, 10.0  # Tastes drift, and the first to come are keener than the rest.
@@ -50,42 +51,59 @@ class Surprise(NamedTuple):
         return Surprise(*fields)
 
 
-def weigh_windows(scan: Scan, trusted: Bools) -> tuple[Windows, Surprise]:
-    """What is ordinary is learnt from the `trusted` items. Windows that show nothing are left out."""
-    grades, totals = scan.counts[:, 0].sum(axis=0), np.einsum("isg->is", scan.counts)
-    norms = learn_item_norms(scan.counts, trusted[scan.items] + 1e-3, distinct_bands(grades))
-    table = (
-        scan.counts[:, 0] @ BANDS.T,
-        totals,
-        best_seller_size(totals[:, 0]),
-        bool(np.count_nonzero(grades) > 1),
-    )
+Evidence: TypeAlias = tuple[Windows, Surprise]
 
-    step = _WINDOWS_AT_ONCE // len(scan.sought)
-    pieces = [partial(scan.lives, slice(at, at + step)) for at in range(0, max(len(scan.items), 1), step)]
-    pieces += [
-        partial(block.where, slice(at, at + _WINDOWS_AT_ONCE))
-        for block in scan.periods
-        for at in range(0, len(block.item), _WINDOWS_AT_ONCE)
-    ]
-    parts = in_blocks(lambda at, _: _weighed(pieces[at]().wide(), scan, norms, *table), len(pieces), block=1)
+
+class Ordinary(NamedTuple):
+    """All that it takes to weigh a window without the rest of the table."""
+
+    items: Ints
+    sources: Ints
+    norms: ItemNorms
+    in_bands: Floats  # items x bands
+    totals: Floats  # items x sources
+    best_seller: float
+    has_values: bool
+
+
+def learn_ordinary(census: Census, trusted: Bools) -> Ordinary:
+    """From the `trusted` items."""
+    items, sources, counts = census
+    grades, totals = counts[:, 0].sum(axis=0), np.einsum("isg->is", counts)
+    norms = learn_item_norms(counts, trusted[items] + 1e-3, distinct_bands(grades))
+    table = best_seller_size(totals[:, 0]), bool(np.count_nonzero(grades) > 1)
+    return Ordinary(items, sources, norms, counts[:, 0] @ BANDS.T, totals, *table)
+
+
+def weigh_items(columns: Columns, scan: Scan, ordinary: Ordinary) -> Evidence:
+    """Windows are weighed where their ratings lie, since most show nothing and are left out."""
+
+    def weigh_block(ratings: Ratings) -> list[Evidence]:
+        windows = scan.windows(ratings)
+        firsts = range(0, max(len(windows.item), 1), _WINDOWS_AT_ONCE)
+        return [_weighed(windows.where(slice(at, at + _WINDOWS_AT_ONCE)).wide(), ordinary) for at in firsts]
+
+    return _in_item_order([part for parts in columns.by_item(weigh_block) for part in parts])
+
+
+def weigh_again(windows: Windows, ordinary: Ordinary) -> Evidence:
+    def weigh_some(start: int, stop: int) -> Evidence:
+        return _weighed(windows.where(slice(start, stop)).wide(), ordinary)
+
+    return _in_item_order(in_blocks(weigh_some, max(len(windows.item), 1), block=_WINDOWS_AT_ONCE // 4))
+
+
+def _in_item_order(parts: list[Evidence]) -> Evidence:
     fields = list(zip(*((*windows, *surprise) for windows, surprise in parts), strict=True))
-    del parts  # Each field's pieces go as soon as it is whole.
+    parts.clear()  # Each field's pieces go as soon as it is whole.
     order = np.argsort(np.concatenate(fields[0]), kind="stable")
     whole = [np.concatenate(fields.pop(0))[order] for _ in range(len(fields))]
     return Windows(*whole[: len(Windows._fields)]), Surprise(*whole[len(Windows._fields) :])
 
 
-def _weighed(
-    windows: Windows,
-    scan: Scan,
-    norms: ItemNorms,
-    in_bands: Floats,
-    totals: Floats,
-    best_seller: float,
-    has_values: bool,
-) -> tuple[Windows, Surprise]:
-    row, source = np.searchsorted(scan.items, windows.item), np.searchsorted(scan.sources, windows.source)
+def _weighed(windows: Windows, ordinary: Ordinary) -> Evidence:
+    items, sources, norms, in_bands, totals, best_seller, has_values = ordinary
+    row, source = np.searchsorted(items, windows.item), np.searchsorted(sources, windows.source)
     band, size, in_band = windows.band, totals[row, 0], in_bands[row, windows.band]
 
     # The share of the source and of the band: from like items, and then from this one at other times.
