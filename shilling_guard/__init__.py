@@ -1,5 +1,8 @@
 """Find fake accounts and anomalous ratings in a rating table before you train a recommender."""
 
+# joblib and others import these, which fails once the main thread has ended. Ours may first be used after.
+import concurrent.futures.process
+import concurrent.futures.thread  # noqa: F401
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 

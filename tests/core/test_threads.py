@@ -57,9 +57,9 @@ def test_blocks_come_back_in_order_and_an_error_comes_through():
 def test_detection_works_in_a_thread_that_outlives_the_main_one():
     code = f"""
 import threading, shilling_guard as sg
-def late(detect=sg.detect):
+def late():
     threading.main_thread().join()
-    print(detect({str(SAMPLE)!r}, threads=2).summary()["flagged"])
+    print(sg.detect({str(SAMPLE)!r}, threads=2).summary()["flagged"])
 threading.Thread(target=late).start()
 """
     assert python(code) == "20"
