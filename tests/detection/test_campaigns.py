@@ -191,3 +191,9 @@ def test_overwhelming_evidence_needs_no_target(movielens):
 def test_real_fans_of_a_target_do_not_draw_their_niche_into_the_campaign(f1):
     attack = inject(generate(10**6, seed=100), attack="love-hate", size=100, seed=100, keep_ids=True)
     assert f1(sg.detect(attack.ratings), attack.accounts) >= 0.85
+
+
+def test_a_doubtful_window_whose_raters_leave_too_few_is_no_campaign():
+    sample = Path(__file__).parents[2] / "datasets" / "sample"
+    named = sg.detect(pd.read_csv(sample / "ratings.csv")).campaigns["item"]
+    assert named.tolist() == pd.read_csv(sample / "targets.csv")["item"].tolist()

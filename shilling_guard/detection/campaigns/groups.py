@@ -22,7 +22,7 @@ from shilling_guard.detection.grades import PUSHES
 from shilling_guard.detection.ratings import Ratings, greatest_of, joined
 
 # Nobody is flagged for a window that is less surely under attack than this; with no profile, than that.
-_SURE, _SURE_ALONE = 0.95, 0.98
+SURE, _SURE_ALONE = 0.95, 0.98
 # These are log Bayes factors. The marks of a window's raters have already counted so much of their
 # profiles' evidence: in all, and for each.
 _COUNTED, _COUNTED_EACH = 6.0, 0.2
@@ -61,7 +61,7 @@ class Group(NamedTuple):
     @property
     def needs_no_target(self) -> bool:
         """Whether it is a scattered group that is surely there."""
-        return self.others is not None and (len(self.item) == 0 or expit(self.log_odds.max()) >= _SURE)
+        return self.others is not None and (len(self.item) == 0 or expit(self.log_odds.max()) >= SURE)
 
     def fake_chances(self, n_accounts: int) -> Floats:
         """Each account's chance of being one of the group's fakes, going by the sure windows."""
@@ -80,7 +80,7 @@ def aimless_group(chance: Floats, weights: Weights) -> Group:
 
 def _if_sure(log_odds: Floats) -> Floats:
     chance = expit(log_odds)
-    return chance * (chance >= _SURE)
+    return chance * (chance >= SURE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -174,7 +174,7 @@ class Inquiry:
         throwaway, others = _throwaways(suspects, planted, crew, lives), None
         fake = throwaway | _mostly(suspects, planted, crew, profiles.sizes[user] > 1, _WITH_PROFILES)
         if made_up.max() > _MADE_UP + _odd_together(suspects).min() * self.organic.has_values:
-            member = suspects.per_account(planted * (suspects.chance() >= _SURE), len(profiles.sizes))
+            member = suspects.per_account(planted * (suspects.chance() >= SURE), len(profiles.sizes))
             alike, more = others_like(member, (1 - member) * profiles.crowd.members, profiles, prior)
             # Copies are like their sources, so only drawn profiles give themselves away without a target.
             scattered = _IS_DRAWN[made_up.argmax()] and _has_unseen_targets(suspects, crew)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit
+from scipy.special import expit, logit
 
 from shilling_guard.core.arrays import Bools, Floats, Ints
 from shilling_guard.core.observed import Observed
@@ -18,10 +18,11 @@ from shilling_guard.detection.accounts.evidence import KINDS, UNANIMITY
 from shilling_guard.detection.accounts.profiles import Profiles
 from shilling_guard.detection.campaigns.aims import with_true_aims
 from shilling_guard.detection.campaigns.events import Events, no_events
-from shilling_guard.detection.campaigns.groups import Group
+from shilling_guard.detection.campaigns.groups import SURE, Group
 from shilling_guard.detection.campaigns.weights import Weights, no_weights
 from shilling_guard.detection.columns import Columns
 from shilling_guard.detection.distrust import Distrust, Planted
+from shilling_guard.detection.items.periods import LEAST_RATINGS
 from shilling_guard.detection.ratings import joined
 from shilling_guard.tables.decisions import GENUINE
 
@@ -202,7 +203,10 @@ def _set_aside(group: Group, flagged: Bools) -> pd.DataFrame:
         rows.assign(fake=theirs * group.planted).groupby("window")["fake"].transform("sum")
         < chances.transform("sum") / 2
     )
-    return rows[(theirs & (group.planted > 0.5)) | (likeliest & rows["aimed"])]
+    rows = rows[(theirs & (group.planted > 0.5)) | (likeliest & rows["aimed"])]
+    # A doubtful case falls if its raters, once looked at, leave too few to have made a window.
+    crew = rows.groupby("crew")["log_odds"]
+    return rows[(crew.transform("size") >= LEAST_RATINGS) | (crew.transform("max") >= logit(SURE))]
 
 
 def _with_targets(verdict: Verdict, rows: pd.DataFrame, columns: Columns, unseen: Floats | float) -> Verdict:
