@@ -144,7 +144,7 @@ def change_log(table: RatingTable, edits: Edits, campaign: Ints) -> pd.DataFrame
     )
     log = pd.concat([pd.DataFrame(rated, index=rows), *filter(len, [unrated])]).sort_index()
     rows = log.index.to_numpy()
-    log["line"] = table.origin.lines[rows] if isinstance(table.origin, FileOrigin) else rows + 1
+    log["line"] = table.origin.lines_of(rows) if isinstance(table.origin, FileOrigin) else rows + 1
     log["action"] = pd.Categorical.from_codes(
         log["new_rating"].notna().astype(np.int8), ["removed", "changed"]
     )

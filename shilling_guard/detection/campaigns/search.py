@@ -81,11 +81,11 @@ def search(columns: Columns, profiles: Profiles, clock: Clock, counts: Floats, c
         for group in groups:
             trusted[group.item[group.log_odds > _TAINTED]] = False
             forged = forged if group.others is None else np.maximum(forged, group.others)
-        if not trusted.all():
-            rounds[0] = weigh_again(rounds[0][0], learn_ordinary(census, trusted))
 
         suspects = gather_suspects(columns, mark, weighed, _UNLIKELY - leniency)
         del weighed  # A large table has no room for two rounds' at once.
+        if not trusted.all():
+            rounds[0] = weigh_again(rounds[0][0], learn_ordinary(census, trusted))
         suspicion = suspects.first_guess() * suspects.chance(leniency)
         crew = crews(suspects.ratings.user, suspects.ratings.item, suspicion, len(size))
         alike = (np.maximum(likeness, like_crowd) > _ALIKE) & (profiles.sizes >= TELLING)

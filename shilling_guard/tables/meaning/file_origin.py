@@ -27,7 +27,7 @@ class FileOrigin:
     source: Source | Folder
     grid: Grid
     layout: Layout
-    lines: Ints  # Each row's line.
+    lines: Ints | range  # Each row's line.
     style: NumberStyle
     decimal: str | None
     cells: Triples | None = None  # A wide sheet's rows are its filled cells,
@@ -39,6 +39,9 @@ class FileOrigin:
             return self.cells.roles
         places = self.layout.roles.places
         return {role: at - sum(other < at for other in self._hidden) for role, at in places.items()}
+
+    def lines_of(self, rows: Ints) -> Ints:
+        return self.lines.start + rows if isinstance(self.lines, range) else self.lines[rows]
 
     def where(self, row: int) -> str:
         column = "" if self.columns is None else f", column {self.columns[row] + 1}"

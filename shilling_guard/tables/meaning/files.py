@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from shilling_guard.core.arrays import Floats
+from shilling_guard.core.arrays import Floats, Ints
 from shilling_guard.core.errors import InputError
 from shilling_guard.tables import limits
 from shilling_guard.tables.cells import as_text, from_pandas
@@ -67,7 +67,7 @@ def _read_long(source: Source | Folder, grid: Grid, layout: Layout, options: Rea
     rows = slice(-1 if rating is not None and _ends_in_total(user, item, rating) else None)
     body.skipped["total"] += rows.stop is not None
 
-    origin = FileOrigin(source, grid, layout, lines[:count][rows], ratings.style, options.decimal)
+    origin = FileOrigin(source, grid, layout, _compact(lines[:count][rows]), ratings.style, options.decimal)
     return Records(
         user.only(rows),
         item.only(rows).without_blanks(),
@@ -83,6 +83,11 @@ def _read_long(source: Source | Folder, grid: Grid, layout: Layout, options: Rea
         skipped=dict(body.skipped),
         warnings=body.warnings + ratings.warnings + times.warnings,
     )
+
+
+def _compact(lines: Ints) -> Ints | range:
+    """Most files have no line that is passed over."""
+    return range(lines[0], lines[-1] + 1) if (np.diff(lines) == 1).all() else lines
 
 
 def _ends_in_total(user: Coded, item: Coded, rating: Floats) -> bool:

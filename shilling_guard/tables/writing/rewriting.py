@@ -100,15 +100,15 @@ def _file_origin(table: RatingTable) -> FileOrigin:
 
 def _long_patch(origin: FileOrigin, changes: Changes) -> Patch:
     columns = np.broadcast_to(origin.layout.roles.places.get("rating", 0), len(changes.rows))
-    dropped = np.sort(origin.lines[changes.dropped])
+    dropped = np.sort(origin.lines_of(changes.dropped))
     return Patch(
-        origin.layout.width, dropped, origin.lines[changes.rows], columns, changes.values, origin.style
+        origin.layout.width, dropped, origin.lines_of(changes.rows), columns, changes.values, origin.style
     )
 
 
 def _wide_patch(origin: FileOrigin, changes: Changes) -> Patch:
     """An account that goes takes its row or column with it. Any other dropped rating leaves a gap."""
-    layout, lines, columns = origin.layout, origin.lines, origin.columns
+    layout, lines, columns = origin.layout, np.asarray(origin.lines), origin.columns
     assert layout.wide is not None
     assert columns is not None
     emptied = np.setdiff1d(changes.dropped, changes.departed)
