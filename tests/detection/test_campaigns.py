@@ -197,3 +197,13 @@ def test_a_doubtful_window_whose_raters_leave_too_few_is_no_campaign():
     sample = Path(__file__).parents[2] / "datasets" / "sample"
     named = sg.detect(pd.read_csv(sample / "ratings.csv")).campaigns["item"]
     assert named.tolist() == pd.read_csv(sample / "targets.csv")["item"].tolist()
+
+
+def test_a_best_seller_that_is_swamped_is_a_target_and_not_cover():
+    ratings = generate(50_000, shop=True)
+    ratings["rating"] = ratings["rating"].map({1: 1, 2: 2, 3: 2, 4: 3, 5: 4}).where(ratings.index % 7 > 0, 5)
+    target = ratings["item"].value_counts().index[30]
+    attack = sg.evaluation.inject(ratings, attack="segment", size=900, targets=[target], seed=1)
+    result = sg.detect(attack.ratings)
+    assert target in set(result.campaigns["item"])
+    assert result.accounts.query("flagged")["user"].isin(attack.accounts).sum() > 850

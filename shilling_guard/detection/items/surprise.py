@@ -23,6 +23,7 @@ _MOST_ROOM = 3.0
 _HAS_A_PAST = 3.0  # log odds
 _VAGUE, _FANS = 3.0, 15.0  # ratings that the table, and that a unanimous crowd, is worth to a fan's guess
 _NEARLY_ALL = 0.9  # A source that gives this share of the ratings says nothing that "anyone" does not.
+_SWAMPED = 3.0  # times its own ratings. An item that gets so many more is no mere cover, however well known.
 _WORTH_WEIGHING = 2.5  # Poisson's log likelihood ratio, which is never below the evidence proper
 _WINDOWS_AT_ONCE = 8192
 
@@ -155,7 +156,7 @@ def _weighed(windows: Windows, ordinary: Ordinary) -> Evidence:
         room,
         size,
     ]
-    fields = [field.astype(np.float32) for field in fields] + [size - added > best_seller]
+    fields = [field.astype(np.float32) for field in fields] + [size - added > np.maximum(best_seller, added / _SWAMPED)]
     return windows.compact(), Surprise(*fields)
 
 
