@@ -156,7 +156,8 @@ def _weighed(windows: Windows, ordinary: Ordinary) -> Evidence:
         room,
         size,
     ]
-    fields = [field.astype(np.float32) for field in fields] + [size - added > np.maximum(best_seller, added / _SWAMPED)]
+    is_best_seller = size - added > np.maximum(best_seller, added / _SWAMPED)
+    fields = [*(field.astype(np.float32) for field in fields), is_best_seller]
     return windows.compact(), Surprise(*fields)
 
 
