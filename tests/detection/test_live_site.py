@@ -186,3 +186,14 @@ def test_a_small_item_with_hundreds_of_unanimous_raters_is_named(shop):
     target = shop.groupby("item")["rating"].agg(["size", "mean"]).query("size == 8")["mean"].idxmin()
     attack = inject(shop, attack="copy", size=500, targets=[target], keep_ids=True, seed=41)
     assert sg.detect(attack.ratings).campaigns["item"].tolist() == attack.targets
+
+
+@pytest.mark.parametrize("name", ["random", "copy"])
+def test_a_flood_of_praise_does_not_end_as_a_nuke(shop, name):
+    """The target's own fans look like the fakes. Were all to go, only its critics would be left."""
+    items = shop.groupby("item")["rating"].agg(["size", "mean"]).query("25 <= size <= 40")
+    target = (items["mean"] - shop["rating"].mean()).abs().idxmin()
+    attack = inject(shop, attack=name, size=1500, targets=[target], keep_ids=True, seed=41)
+    result = sg.detect(attack.ratings)
+    assert len(flagged(result) & set(attack.accounts)) > 1200
+    assert means(result.clean(), [target]).item() == pytest.approx(items["mean"][target], abs=0.4)

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.special import expit, logit
 
 from shilling_guard.core.arrays import Bools, Floats, Ints
@@ -23,6 +24,8 @@ from shilling_guard.detection.ratings import Ratings, greatest_of, joined
 
 # Nobody is flagged for a window that is less surely under attack than this; with no profile, than that.
 SURE, _SURE_ALONE = 0.95, 0.98
+LEAST_FLAGGED = 2 / 3  # Below this, about as many accounts turn out real as fake.
+_MOST_LOST = 0.1  # of a target's own ratings may be expected to go with the fakes'
 # These are log Bayes factors. The marks of a window's raters have already counted so much of their
 # profiles' evidence: in all, and for each.
 _COUNTED, _COUNTED_EACH = 6.0, 0.2
@@ -63,12 +66,37 @@ class Group(NamedTuple):
         """Whether it is a scattered group that is surely there."""
         return self.others is not None and (len(self.item) == 0 or expit(self.log_odds.max()) >= SURE)
 
-    def fake_chances(self, n_accounts: int) -> Floats:
+    def per_window(self, values: Floats | Bools) -> Floats:
+        """For each rating, its window's sum."""
+        return np.bincount(self.window, values, len(self.item)).astype(np.float64)[self.window]
+
+    @property
+    def likeliest(self) -> Bools:
+        """As many ratings as each window is expected to hold, the most suspect first."""
+        rank = pd.Series(self.planted).groupby(self.window).rank(method="first", ascending=False)
+        return rank.to_numpy() <= self.per_window(self.planted).round()
+
+    def fake_chances(self, n_accounts: int, item_sizes: Floats) -> Floats:
         """Each account's chance of being one of the group's fakes, going by the sure windows."""
         if self.others is not None and self.needs_no_target:
-            return self.others
-        chance = _if_sure(self.log_odds)[self.window]
-        return greatest_of(self.ratings.user, self.planted * self.fake * chance, n_accounts)
+            chance = self.others.copy()
+        else:
+            sure = _if_sure(self.log_odds)[self.window]
+            chance = greatest_of(self.ratings.user, self.planted * self.fake * sure, n_accounts)
+        np.minimum.at(chance, self.ratings.user[self._outnumbered(item_sizes)], 0.5)
+        return chance
+
+    def _outnumbered(self, item_sizes: Floats) -> Bools:
+        """The ratings that stand for a target's own fans, where a flood makes each of its raters suspect.
+
+        Without them only those who disagree would be left, and a push would end as a nuke.
+        """
+        user = self.ratings.user
+        beyond = (
+            ~np.isin(user, user[self.likeliest]) & (self.planted > LEAST_FLAGGED) & self.aimed[self.window]
+        )
+        own = item_sizes[self.item[self.window]] - self.per_window(self.planted)
+        return beyond & (self.per_window(beyond) > _MOST_LOST * own)
 
 
 def aimless_group(chance: Floats, weights: Weights) -> Group:

@@ -22,7 +22,7 @@ from shilling_guard.detection.accounts.signature import (
 )
 from shilling_guard.detection.accounts.sources import BY_HISTORY, Marks, holds
 from shilling_guard.detection.campaigns.suspects import Suspects, distance
-from shilling_guard.detection.grades import BANDS, GRADE_VALUE, N_GRADES, grade_of
+from shilling_guard.detection.grades import BANDS, N_GRADES, grade_of
 from shilling_guard.detection.ratings import Ratings, ratings_of
 
 _STEPS = 7
@@ -95,7 +95,7 @@ def planted_chances(
             distance(ratings.time, start[window], end[window]),
         )
         # Never fewer than the item leads one to expect, or a loose signature could take everyone in.
-        expected = _expected(suspects, planted, organic)
+        expected = _expected(suspects, planted)
         honest = suspects.per_window((1 - planted) * (outside == 0))
         honest = np.maximum((honest + _ORGANIC_WORTH) / (1 + _ORGANIC_WORTH / expected), expected)
         # To take in a rating beyond its edge, a window must stretch over the wait for it.
@@ -198,17 +198,8 @@ def _edges(suspects: Suspects, planted: Floats) -> tuple[Floats, Floats]:
     return start, end
 
 
-def _expected(suspects: Suspects, planted: Floats, organic: Organic) -> Floats:
-    """The organic ratings within each window's band. For a whole life: the table's grades, tilted
-    to the item's.
-    """
-    windows, usual = suspects.windows, (organic.by_grade + 1e-3) / organic.by_grade.sum()
-    keys = suspects.window * N_GRADES + grade_of(suspects.ratings.value)
-    honest = organic.counts[windows.item] - np.bincount(keys, planted, len(windows.item) * N_GRADES).reshape(
-        -1, N_GRADES
-    )
-    centred, total = GRADE_VALUE - usual @ GRADE_VALUE, honest.sum(axis=1)
-    tilt = 0.8 * honest @ centred / (total + 5) / (usual @ centred**2 + 0.01)
-    shares = usual * np.exp(tilt[:, None] * centred)
-    typical = (total + 1) * (shares * BANDS[windows.band]).sum(axis=1) / shares.sum(axis=1)
-    return np.where(windows.dated, suspects.surprise.organic, typical)
+def _expected(suspects: Suspects, planted: Floats) -> Floats:
+    """The organic ratings within each window's band. A whole life has all that were not planted."""
+    surprise = suspects.surprise
+    unplanted = surprise.size - suspects.per_window(planted) + 1
+    return np.maximum(surprise.volume, unplanted * ~suspects.windows.dated) * surprise.agree

@@ -18,7 +18,7 @@ from shilling_guard.detection.accounts.evidence import KINDS, UNANIMITY
 from shilling_guard.detection.accounts.profiles import Profiles
 from shilling_guard.detection.campaigns.aims import with_true_aims
 from shilling_guard.detection.campaigns.events import Events, no_events
-from shilling_guard.detection.campaigns.groups import SURE, Group
+from shilling_guard.detection.campaigns.groups import LEAST_FLAGGED, SURE, Group
 from shilling_guard.detection.campaigns.weights import Weights, no_weights
 from shilling_guard.detection.columns import Columns
 from shilling_guard.detection.distrust import Distrust, Planted
@@ -26,7 +26,6 @@ from shilling_guard.detection.items.periods import LEAST_RATINGS
 from shilling_guard.detection.ratings import joined
 from shilling_guard.tables.decisions import GENUINE
 
-_LEAST_FLAGGED = 2 / 3  # Below this, about as many accounts turn out real as fake.
 _AIMLESS_ODDS = -8.0  # Likeness to decoys alone never takes a score to one half: without a campaign, no flag.
 BLANK_SCORE = float(expit(np.log(2) + _AIMLESS_ODDS) / 2)  # of an account with no profile and no campaign
 
@@ -78,7 +77,7 @@ class Verdict:
     @property
     def cutoff(self) -> float:
         """The lowest score that is flagged; with no flags, the lowest that could be."""
-        return float(self.score[self.flagged].min()) if self.flagged.any() else _LEAST_FLAGGED
+        return float(self.score[self.flagged].min()) if self.flagged.any() else LEAST_FLAGGED
 
     def on_batch(self, first: int, batch: Observed) -> "Verdict":
         """The part on these ratings of the accounts from `first` on, with only their campaigns."""
@@ -134,7 +133,7 @@ class Judging:
         profiles = self.profiles
         suspected, best = np.zeros(len(spared)), np.zeros(len(spared), np.int32)
         for number, group in enumerate(groups):
-            chance = group.fake_chances(len(spared))
+            chance = group.fake_chances(len(spared), self.counts.sum(axis=1))
             users = np.flatnonzero((chance > suspected) & ~self.immune)
             suspected[users], best[users] = chance[users], number
         fake, least = suspected * ~spared, cutoff(suspected, self.fdr)
@@ -182,7 +181,7 @@ def cutoff(chance: Floats, fdr: float) -> float:
 
     Sure cases never pay for flagging a doubtful account.
     """
-    ranked = -np.sort(-chance[chance > _LEAST_FLAGGED])
+    ranked = -np.sort(-chance[chance > LEAST_FLAGGED])
     within = (np.cumsum(1 - ranked) <= fdr * np.arange(1, len(ranked) + 1)) & (np.diff(ranked, append=0) < 0)
     return float(ranked[within][-1]) if within.any() else np.inf
 
@@ -195,15 +194,11 @@ def _set_aside(group: Group, flagged: Bools) -> pd.DataFrame:
     rows = pd.DataFrame(
         group.ratings._asdict() | by_window | {"window": group.window, "chance": group.planted}
     )
-    chances, theirs = rows.groupby("window")["chance"], flagged[group.ratings.user]
-    likeliest = chances.rank(method="first", ascending=False) <= chances.transform("sum").round()
+    theirs, likely = flagged[group.ratings.user], group.planted > 0.5
     # Among fakes, a doubtful rating is a real one. Among real accounts, some doubtful one must go
     # for the mean.
-    likeliest &= (group.planted > 0.5) | (
-        rows.assign(fake=theirs * group.planted).groupby("window")["fake"].transform("sum")
-        < chances.transform("sum") / 2
-    )
-    rows = rows[(theirs & (group.planted > 0.5)) | (likeliest & rows["aimed"])]
+    by_real_accounts = group.per_window(theirs * group.planted) < group.per_window(group.planted) / 2
+    rows = rows[(theirs & likely) | (group.likeliest & (likely | by_real_accounts) & rows["aimed"])]
     # A doubtful case falls if its raters, once looked at, leave too few to have made a window.
     crew = rows.groupby("crew")["log_odds"]
     return rows[(crew.transform("size") >= LEAST_RATINGS) | (crew.transform("max") >= logit(SURE))]

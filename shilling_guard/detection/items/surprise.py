@@ -26,6 +26,7 @@ _NEARLY_ALL = 0.9  # A source that gives this share of the ratings says nothing 
 _SWAMPED = 3.0  # times its own ratings. An item that gets so many more is no mere cover, however well known.
 _WORTH_WEIGHING = 2.5  # Poisson's log likelihood ratio, which is never below the evidence proper
 _WINDOWS_AT_ONCE = 8192
+_AGAIN_AT_ONCE = 2048  # Few are weighed again, and each thread should get some.
 
 
 class Surprise(NamedTuple):
@@ -38,7 +39,8 @@ class Surprise(NamedTuple):
     unanimity: Floats  # for a whole life: against any honest crowd's dissenting so little
     added: Floats  # the expected number of planted ratings
     marked: Floats  # those of them that show the source
-    organic: Floats  # the expected number of organic ratings within the band, if the window is dated
+    volume: Floats  # the expected number of organic ratings. For a whole life, the fewest to expect
+    agree: Floats  # the share of organic ratings that lie within the band
     room: Floats  # the log of how much more an attacker gains here than on the usual item
     size: Floats  # the item's ratings
     best_seller: Bools  # whether it is one without the added ratings
@@ -91,7 +93,7 @@ def weigh_again(windows: Windows, ordinary: Ordinary) -> Evidence:
     def weigh_some(start: int, stop: int) -> Evidence:
         return _weighed(windows.where(slice(start, stop)).wide(), ordinary)
 
-    return _in_item_order(in_blocks(weigh_some, max(len(windows.item), 1), block=_WINDOWS_AT_ONCE // 4))
+    return _in_item_order(in_blocks(weigh_some, max(len(windows.item), 1), block=_AGAIN_AT_ONCE))
 
 
 def _in_item_order(parts: list[Evidence]) -> Evidence:
@@ -130,9 +132,8 @@ def _weighed(windows: Windows, ordinary: Ordinary) -> Evidence:
     dissent, whole = size - in_band[kept], ~windows.dated & (windows.source == ANYONE)
     unanimity = has_values * whole * norms.unanimity[row[kept], windows.band]
     # There the few who dissent are all that shows how many honest raters came.
-    hidden = -np.expm1(-unanimity) * np.maximum(
-        in_band[kept] - added - (dissent + 1) * agree / (1 - agree), 0
-    )
+    drowned, by_dissent = -np.expm1(-unanimity), (dissent + 1) / (1 - agree)
+    hidden = drowned * np.maximum(in_band[kept] - added - by_dissent * agree, 0)
     added, marked = added + hidden, marked + hidden
     opposed = _opposition(in_band[kept] - added, dissent, added, norms.table_share[windows.band])
     volume = (VOLUME_SHAPE + windows.ratings - windows.in_band) / (
@@ -152,7 +153,8 @@ def _weighed(windows: Windows, ordinary: Ordinary) -> Evidence:
         unanimity,
         added,
         marked,
-        volume * agree,
+        np.where(windows.dated, volume, drowned * by_dissent),
+        agree,
         room,
         size,
     ]
