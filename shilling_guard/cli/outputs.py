@@ -77,7 +77,7 @@ class ResultsFolder:
             return
         from shilling_guard.report import render_report
 
-        # A shop has nearly as many accounts as ratings, so that table is never held whole.
+        # A shop has nearly as many accounts as ratings, so that table is written in parts.
         tables = {"accounts.csv": account_frames(result._findings, result._reasons, ROWS_AT_ONCE)}
         tables |= {f"{name}.csv": getattr(result, name) for name in TABLES if name != "accounts"}
         for name, table in (tables | news).items():

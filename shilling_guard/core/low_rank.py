@@ -23,6 +23,7 @@ ACCOUNT_BIAS, ITEM_BIAS = FACTORS, FACTORS + 1
 # that lies further out than this many deviations weighs as much as its chance of being noise.
 NEAR = 1.5
 _LEAST_NOISE = 0.01
+LEAST_SPREAD = 1e-3
 _MOST_SQUARE = 4.0  # times the noise, that one rating adds to its account's scatter
 _AREA, _ITEM_MEAN, _ACCOUNT_MEAN = WIDTH * WIDTH, ACCOUNT_BIAS * WIDTH, ITEM_BIAS * WIDTH
 _SCATTER_PRIOR = 12.0  # ratings' worth of the table's scatter in each account's
@@ -134,7 +135,7 @@ def unknown(fixed: int) -> Floats:
 def first_model(sample: Observed, directions: Floats) -> ItemModel:
     """A start from items x directions, such as a few singular vectors of the residuals."""
     mean = float(sample.value.mean(dtype=np.float64)) if len(sample.value) else 0.5
-    spread = max(float(sample.value.std(dtype=np.float64)) if len(sample.value) else 0, 1e-3)
+    spread = max(float(sample.value.std(dtype=np.float64)) if len(sample.value) else 0, LEAST_SPREAD)
     raters = sample.popularity[:, None]
     vectors = np.zeros((sample.n_items, WIDTH), np.float32)
     directions = directions[:, :FACTORS] / (raters + 15) ** 0.75

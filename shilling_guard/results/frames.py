@@ -1,5 +1,6 @@
 """A verdict as the tables that users read, with their own ids."""
 
+import sys
 from collections.abc import Iterator
 from typing import Any
 
@@ -16,7 +17,7 @@ from shilling_guard.tables.scale import Scale
 _YEAR_9999 = 2.5e11
 
 
-def account_frames(found: Findings, reasons: Reasons, most_rows: int) -> Iterator[pd.DataFrame]:
+def account_frames(found: Findings, reasons: Reasons, most_rows: int = sys.maxsize) -> Iterator[pd.DataFrame]:
     """The accounts table in one part or more, the most suspicious first. A guest is no account."""
     order = np.argsort(-found.verdict.score, kind="stable")
     order = order[~found.table.is_guest[order]]

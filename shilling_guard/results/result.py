@@ -38,7 +38,7 @@ class Result:
     @cached_property
     def accounts(self) -> pd.DataFrame:
         """One row an account, the most suspicious first: user, score, flagged, campaign, reason."""
-        return next(account_frames(self._findings, self._reasons, len(self._findings.flagged) + 1))
+        return next(account_frames(self._findings, self._reasons))
 
     @cached_property
     def campaigns(self) -> pd.DataFrame:

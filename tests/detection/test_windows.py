@@ -8,11 +8,12 @@ from shilling_guard.core.observed import Observed
 from shilling_guard.detection.accounts.sources import ANYONE
 from shilling_guard.detection.campaigns.peers import as_great, peers_of
 from shilling_guard.detection.campaigns.rivals import Overlaps
+from shilling_guard.detection.campaigns.suspects import apart
 from shilling_guard.detection.grades import BAND_BITS, BANDS, N_GRADES
 from shilling_guard.detection.items import likelihood, periods
 from shilling_guard.detection.items.clock import Clock
 from shilling_guard.detection.items.periods import expected_counts, find_periods, tally
-from shilling_guard.detection.items.scan import count_marks
+from shilling_guard.detection.items.scan import Windows, count_marks
 from shilling_guard.detection.ratings import pauses
 
 TOP = 0  # the band of the highest rating
@@ -134,3 +135,22 @@ def test_peers_add_up_the_cases_of_a_class_as_far_as_they_are_as_great(rng):
     windows, evidence = rng.integers(0, 5, 30), rng.uniform(-5, 60, 30)
     expected = ((windows[:, None] == cases) * as_great(known, evidence[:, None])) @ weight
     assert np.allclose(peers_of(cases, known, windows, evidence)(weight), expected)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_each_window_joins_the_best_chief_that_it_meets(seed):
+    rng, count = np.random.default_rng(seed), 80
+    item, band = rng.integers(4, size=count), rng.choice([0, 2, 3], count)
+    start = np.where(rng.random(count) < 0.03, np.nan, rng.uniform(0, 100, count))
+    end, evidence = start + rng.uniform(0, 15, count), rng.normal(5, 5, count)
+    windows = Windows(item, band, 0 * item, item < 0, start, end, *[evidence] * 5)
+    chiefs, member = apart(windows, evidence, np.ones(count), np.arange(count))
+
+    def meet(a, b):
+        same_side = item[a] == item[b] and (band[a] < 3) == (band[b] < 3)
+        return same_side and not (start[a] > end[b] or start[b] > end[a])
+
+    plain = {}
+    for row in np.argsort(-evidence):
+        plain[row] = next((chief for chief in plain if plain[chief] == chief and meet(row, chief)), row)
+    assert chiefs[member].tolist() == [plain[row] for row in range(count)]

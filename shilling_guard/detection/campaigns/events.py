@@ -70,9 +70,7 @@ def find_events(found: Found, columns: Columns, distrust: Distrust, usual: float
     unusual = (
         windows.dated & (windows.source == ANYONE) & (evidence > log_tries(windows, surprise, found.n_items))
     )
-    rows = np.array(
-        [rows[0] for rows in apart(windows, evidence, evidence, np.flatnonzero(unusual))], np.intp
-    )
+    rows = apart(windows, evidence, evidence, np.flatnonzero(unusual))[0]
     if len(rows) == 0:
         return no_events()
     ratings = columns.on_items(np.unique(windows.item[rows]))

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from shilling_guard.core.arrays import Floats, Ints
-
-_FALL = 4  # Beyond the last known case, cases grow rarer as this power of their evidence.
+from shilling_guard.core.observed import starts_of
 
 
 def as_great(known: Floats | float, evidence: Floats) -> Floats:
@@ -15,7 +14,8 @@ def as_great(known: Floats | float, evidence: Floats) -> Floats:
 
 
 def _height(evidence: Floats | float) -> Floats:
-    return (np.maximum(evidence, 0) + 2) ** _FALL
+    """Beyond the last known case, cases grow rarer as the fourth power of their evidence."""
+    return np.square(np.square(np.maximum(evidence, 0) + 2))
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +38,7 @@ def peers_of(case_class: Ints, known: Floats, window_class: Ints, evidence: Floa
     known, evidence = np.clip(known, 0, 100), np.clip(evidence, 0, 100)
     keys = case_class * 128.0 + known
     order = np.argsort(keys, kind="stable")
-    first, level, last = (
-        np.searchsorted(keys[order], window_class * 128.0 + up) for up in (0, evidence, 128)
-    )
-    return Peers(order, _height(known[order]), (first, level, last), _height(evidence))
+    starts = starts_of(np.bincount(case_class, minlength=window_class.max(initial=0) + 1))
+    level = np.searchsorted(keys[order], window_class * 128.0 + evidence)
+    bounds = starts[window_class], level, starts[window_class + 1]
+    return Peers(order, _height(known[order]), bounds, _height(evidence))

@@ -1,6 +1,5 @@
 """The windows under suspicion, one for each period on an item, with the ratings that may be planted there."""
 
-from collections import defaultdict
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -8,6 +7,7 @@ import numpy as np
 from scipy.special import expit
 
 from shilling_guard.core.arrays import Bools, Floats, Ints
+from shilling_guard.core.canonical import inverse
 from shilling_guard.core.observed import spans
 from shilling_guard.detection.accounts.sources import MADE_UP, holds
 from shilling_guard.detection.campaigns.odds import Weighed
@@ -83,27 +83,28 @@ def distance(time: Floats, start: Floats, end: Floats) -> Floats:
     return np.where(np.isnan(start), 0, np.nan_to_num(outside, nan=np.inf))
 
 
-def apart(windows: Windows, evidence: Floats, extent: Floats, candidates: Ints) -> list[Ints]:
-    """The candidates in sets that overlap on one item and side. Each begins with its chief.
+def apart(windows: Windows, evidence: Floats, extent: Floats, candidates: Ints) -> tuple[Ints, Ints]:
+    """The candidates fall into sets that overlap on one item and side: each set's chief, and each one's set.
 
-    That is the one with the best evidence, unless one nearly as good has a far greater `extent`.
+    The chief has the best evidence, unless one nearly as good has a far greater `extent`.
     """
-    found: dict[tuple[int, bool], list[tuple[float, float, list[int]]]] = defaultdict(list)
-    order = candidates[np.argsort(-evidence[candidates], kind="stable")]
-    fields = order, windows.item[order], PUSHES[windows.band[order]], windows.start[order], windows.end[order]
-    for row, item, push, start, end in zip(*(field.tolist() for field in fields), strict=True):
-        for first, last, met in found[item, push]:
-            if not (start > last or first > end):
-                met.append(row)
-                break
-        else:
-            found[item, push].append((start, end, [row]))
-    ranked = []
-    for rows in (np.array(rows) for _, sets in sorted(found.items()) for *_, rows in sets):
-        nearly = evidence[rows] >= evidence[rows[0]] - (1 - _NEARLY) * abs(evidence[rows[0]])
-        whole = nearly & (extent[rows] >= _MOST * extent[rows][nearly].max())
-        ranked.append(rows[np.argsort(~whole, kind="stable")])
-    return ranked
+    places = np.lexsort((-evidence[candidates], PUSHES[windows.band[candidates]], windows.item[candidates]))
+    rows = candidates[places]
+    side, start, end = (
+        2 * windows.item[rows] + PUSHES[windows.band[rows]],
+        windows.start[rows],
+        windows.end[rows],
+    )
+    best, left = np.zeros(len(rows), np.intp), np.arange(len(rows))
+    while len(left):  # On each side, the best that is left takes all that it meets.
+        best[left] = first = left[np.searchsorted(side[left], side[left])]
+        left = left[(start[left] > end[first]) | (start[first] > end[left])]
+    firsts, member = np.unique(best, return_inverse=True)
+    evidence, extent = evidence[rows], extent[rows]
+    nearly = evidence >= evidence[best] - (1 - _NEARLY) * abs(evidence[best])
+    whole = nearly & (extent >= _MOST * greatest_of(member, extent * nearly, len(firsts))[member])
+    order = np.lexsort((~whole, member))
+    return rows[order[np.diff(member[order], prepend=-1) > 0]], member[inverse(places)]
 
 
 def _chiefs(weighed: Weighed, least: float) -> Weighed:
@@ -117,11 +118,12 @@ def _chiefs(weighed: Weighed, least: float) -> Weighed:
     rows = rows[odds[rows] >= np.minimum(best - _PLAUSIBLE, _PLAUSIBLE)]
     # Only a profile gives a rating away at any date.
     extent = surprise.marked * np.where(windows.dated | MADE_UP[windows.source], 1, _NEARLY)
-    sets = [each for each in apart(windows, surprise.total, extent, rows) if odds[each].max() > least]
-    return weighed.where(np.array([each[0] for each in sets], np.intp))._replace(
-        log_odds=np.array([odds[each].max() for each in sets]),
-        own_odds=np.array([own[each].max() for each in sets]),
-    )
+    chiefs, member = apart(windows, surprise.total, extent, rows)
+    greatest = np.full((2, len(chiefs)), -np.inf)
+    for found, each in zip(greatest, (odds, own), strict=True):
+        np.maximum.at(found, member, each[rows])
+    kept = greatest[0] > least
+    return weighed.where(chiefs[kept])._replace(log_odds=greatest[0, kept], own_odds=greatest[1, kept])
 
 
 def gather_suspects(
