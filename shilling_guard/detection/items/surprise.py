@@ -129,12 +129,14 @@ def _weighed(windows: Windows, ordinary: Ordinary) -> Evidence:
     influx, values, total, added, marked = weigh(np.stack([fact[kept] for fact in facts]), has_values)
 
     windows, agree, size = windows.where(kept), agree[kept], size[kept].astype(np.float64)
-    dissent, whole = size - in_band[kept], ~windows.dated & (windows.source == ANYONE)
+    dissent, anyone = size - in_band[kept], windows.source == ANYONE
+    whole = ~windows.dated & (anyone | made_up[kept])
     unanimity = has_values * whole * norms.unanimity[row[kept], windows.band]
-    # There the few who dissent are all that shows how many honest raters came.
+    # There the few who dissent are all that shows how many honest raters came. Otherwise fakes that are too
+    # short to look made up would pass for them, and make their target a best-seller.
     drowned, by_dissent = -np.expm1(-unanimity), (dissent + 1) / (1 - agree)
     hidden = drowned * np.maximum(in_band[kept] - added - by_dissent * agree, 0)
-    added, marked = added + hidden, marked + hidden
+    added, marked = added + hidden, marked + hidden * anyone
     opposed = _opposition(in_band[kept] - added, dissent, added, norms.table_share[windows.band])
     volume = (VOLUME_SHAPE + windows.ratings - windows.in_band) / (
         VOLUME_SHAPE / windows.expected + 1 - agree
@@ -150,7 +152,7 @@ def _weighed(windows: Windows, ordinary: Ordinary) -> Evidence:
         values,
         contradiction,
         total,
-        unanimity,
+        unanimity * anyone,
         added,
         marked,
         np.where(windows.dated, volume, drowned * by_dissent),
