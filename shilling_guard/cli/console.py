@@ -11,6 +11,7 @@ from typing import Any, TextIO
 
 import typer
 
+from shilling_guard.cli.first_run import on_first_compilation
 from shilling_guard.core.errors import InputError, MissingExtraError
 from shilling_guard.tables.messages import printable
 
@@ -70,7 +71,8 @@ def with_plain_errors(command: Callable[..., None]) -> Callable[..., None]:
 @contextmanager
 def showing_progress() -> Iterator[Callable[[str], None]]:
     """Yields a function to call with the name of each stage as it starts."""
-    with (_spinner if sys.stderr.isatty() else _stage_lines)() as stage, _announcing_compilation():
+    announcing = on_first_compilation(lambda: say(_COMPILING, file=sys.stderr))
+    with (_spinner if sys.stderr.isatty() else _stage_lines)() as stage, announcing:
         yield stage
 
 
@@ -108,26 +110,6 @@ def _stage_lines() -> Iterator[Callable[[str], None]]:
     finally:
         timer.cancel()
         timer.join()
-
-
-@contextmanager
-def _announcing_compilation() -> Iterator[None]:
-    """numba raises this event only for code that its cache lacks."""
-    from numba.core import event
-
-    class Announcer(event.Listener):
-        said = False
-
-        def on_start(self, _: object) -> None:
-            if not self.said:
-                self.said = True
-                say(_COMPILING, file=sys.stderr)
-
-        def on_end(self, _: object) -> None:
-            pass
-
-    with event.install_listener("numba:compile", Announcer()):
-        yield
 
 
 def _sentence(name: str) -> str:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, TextIO
 import typer
 
 from shilling_guard.cli.console import ATTACK_FOUND, say, warn
+from shilling_guard.cli.first_run import compiling_ahead
 from shilling_guard.cli.flags import DetectionFlags, ReadingFlags
 from shilling_guard.core.errors import InputError
 
@@ -85,13 +86,12 @@ class Run:
         from shilling_guard.results.result import Result
 
         self._learn: Callable[[], Guard]
-        if self._guard is None:
-            findings = examine(
-                table, self.options, self.decisions, threads=self.detection.threads, progress=stage
-            )
-            self._learn = partial(guard_of, findings)
-        else:
-            with using_threads(self.detection.threads):
+        threads = self.detection.threads
+        with compiling_ahead(threads), using_threads(threads):
+            if self._guard is None:
+                findings = examine(table, self.options, self.decisions, threads=threads, progress=stage)
+                self._learn = partial(guard_of, findings)
+            else:
                 batch = judge_batch(table, self._guard, self.options, self.decisions, progress=stage)
                 findings, self._learn = batch.findings(), batch.updated_guard
         warn(findings.warnings)

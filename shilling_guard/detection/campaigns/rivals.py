@@ -90,8 +90,8 @@ class Overlaps:
 
     def greatest(self, values: Floats, kind: Ints | Bools, among: Bools | bool = True) -> Floats:
         """For each window, the greatest value `among` those of its kind that overlap it."""
-        values, best = np.where(among, values, -np.inf)[self._order], np.empty(len(values))
-        found = values.copy()
+        values = np.where(among, values, -np.inf)[self._order].astype(np.float64)
+        found, best = values.copy(), np.empty(len(values))
         _spread(self._stop, kind[self._order].astype(np.int8), values, found)
         best[self._order] = found
         return best
