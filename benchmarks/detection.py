@@ -190,7 +190,7 @@ def false_discoveries(options: Namespace) -> None:
 def evasion(options: Namespace) -> None:
     cases = [
         {"attacks": ["copy", "optimised"], "sizes": [3, 5]},
-        {"attacks": ["hijack"], "sizes": [0.01, 0.02, 0.05], "timings": ["slow", "burst"]},
+        {"attacks": ["hijack"], "sizes": [0.01, 0.02, 0.05], "timings": ["slow", "burst", "blend"]},
         {"attacks": ["copy"], "sizes": [60], "targets": [20], "split_targets": True},
         {"attacks": ["lockstep", "average+copy"], "timings": ["slow"]},
     ]

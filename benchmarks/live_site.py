@@ -114,7 +114,7 @@ def bursts(options: Namespace) -> None:
 
 def other_peoples_attacks(options: Namespace) -> None:
     rows = {}
-    for name in present(options.data, [*LEARNED, "amazon-spam", "bitcoin-otc"]):
+    for name in present(options.data, options.tables or [*LEARNED, "amazon-spam", "bitcoin-otc"]):
         ratings = load(options.data, name)
         users = pd.Index(ratings["user"].unique())
         truth = pd.Series(users.isin(fakes(options.data, name)), users)
@@ -123,6 +123,7 @@ def other_peoples_attacks(options: Namespace) -> None:
         flags = [flagged(sg.detect(ratings, seed=seed)) for seed in seeds_of(options)]
         scores = [f1_score(truth, truth.index.isin(accused)) for accused in flags]
         rows[name] = {"mean F1": np.mean(scores), "worst": min(scores), "overlap": overlap(flags)}
+        rows[name]["by seed"] = ", ".join(f"{score:.2f}" for score in scores)
     show("Other people's attacks", pd.DataFrame.from_dict(rows, orient="index").rename_axis("table"))
 
 
