@@ -20,6 +20,7 @@ _WORTH_BOUNDS = (2.0, 12.0)  # ratings that the table's word on an item's values
 # usual item's share outside a band: the log of that, its scatter, and the ratings that are granted to each.
 _KEENEST, _KEENEST_SCATTER, _GRANTED = 1.6, 0.5, 5
 _KEEN_ITEMS = 3  # If so many are keener, that is how this table's crowds are.
+SHARE_BOUNDS = (0.003, 0.997)  # As evidence, no band is taken to be rarer or commoner than this.
 ODD_SHARE = 0.002  # of the items, which follow no rule
 
 
@@ -126,8 +127,8 @@ def _band_shares(others: Floats, share: Floats, size: Floats, trust: Floats) -> 
     weight = trust * size / (size + 10)
     inside, outside = weight * share, weight * (1 - share)
     offset = logit((inside.sum() + 1e-3) / (weight.sum() + 2e-3))
-    fitted = np.clip(
-        expit(inputs @ fit_signature(inputs, inside, outside, ridge=0.3)[0] + offset), 0.003, 0.997
-    )
+    likeliest = expit(inputs @ fit_signature(inputs, inside, outside, ridge=0.3)[0] + offset)
+    fitted = np.clip(likeliest, *SHARE_BOUNDS)
     spread = weight**2 @ ((share - fitted) ** 2 - fitted * (1 - fitted) / size)
-    return fitted, float(np.clip(weight**2 @ (fitted * (1 - fitted)) / max(spread, 1e-9) - 1, *_WORTH_BOUNDS))
+    worth = weight**2 @ (fitted * (1 - fitted)) / max(spread, 1e-9) - 1
+    return likeliest, float(np.clip(worth, *_WORTH_BOUNDS))

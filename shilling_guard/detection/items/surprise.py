@@ -11,7 +11,7 @@ from shilling_guard.detection.accounts.sources import ANYONE, MADE_UP
 from shilling_guard.detection.columns import Columns
 from shilling_guard.detection.grades import BANDS, distinct_bands
 from shilling_guard.detection.items.likelihood import VOLUME_SHAPE, weigh
-from shilling_guard.detection.items.norms import ItemNorms, best_seller_size, learn_item_norms
+from shilling_guard.detection.items.norms import SHARE_BOUNDS, ItemNorms, best_seller_size, learn_item_norms
 from shilling_guard.detection.items.scan import Census, Scan, Windows
 from shilling_guard.detection.ratings import Ratings
 
@@ -22,6 +22,7 @@ _LIKE_ITEMS = 20.0  # ratings that like items are worth, on who rates this one
 _MOST_ROOM = 3.0
 _HAS_A_PAST = 3.0  # log odds
 _VAGUE, _FANS = 3.0, 15.0  # ratings that the table, and that a unanimous crowd, is worth to a fan's guess
+_LEAST_SHARE = 1e-4  # of an item's honest ratings are expected in any band
 _NEARLY_ALL = 0.9  # A source that gives this share of the ratings says nothing that "anyone" does not.
 _SWAMPED = 3.0  # times its own ratings. An item that gets so many more is no mere cover, however well known.
 _WORTH_WEIGHING = 2.5  # Poisson's log likelihood ratio, which is never below the evidence proper
@@ -114,8 +115,8 @@ def _weighed(windows: Windows, ordinary: Ordinary) -> Evidence:
     share = (totals[row, source] - windows.theirs + _LIKE_ITEMS * usual) / (outside + _LIKE_ITEMS)
     share = np.clip(share, 0.7 * usual, 1 - 1e-4)
     worth = np.where(windows.source == ANYONE, 0, norms.shape[source] / (share * (1 - share)))
-    known = outside + norms.band_worth[band]
-    agree = (in_band - windows.in_band + norms.band_worth[band] * norms.band_share[row, band]) / known
+    known, band_share = outside + norms.band_worth[band], norms.band_share[row, band]
+    agree = (in_band - windows.in_band + norms.band_worth[band] * band_share.clip(*SHARE_BOUNDS)) / known
     made_up = MADE_UP[windows.source]
     drifted = 1 / (1 / known + 1 / np.where(windows.debut, _AFTER_DEBUT, _OTHER_TIME))
     known = np.where(windows.dated, drifted, known)
@@ -156,7 +157,7 @@ def _weighed(windows: Windows, ordinary: Ordinary) -> Evidence:
         added,
         marked,
         np.where(windows.dated, volume, drowned * by_dissent),
-        agree,
+        np.where(windows.dated, agree, np.maximum(band_share[kept], _LEAST_SHARE)),
         room,
         size,
     ]
