@@ -13,7 +13,7 @@ from shilling_guard.detection.campaigns.weights import PARTS, Weights
 from shilling_guard.detection.columns import LocalColumns
 from shilling_guard.detection.dossier import gather_dossier
 from shilling_guard.results.findings import Findings
-from shilling_guard.results.reasons import DECISIONS
+from shilling_guard.results.reasons import DECISIONS, DOUBTFUL
 from shilling_guard.results.statements import Statements
 from shilling_guard.tables.messages import printable
 
@@ -68,7 +68,8 @@ def explain_account(found: Findings, user: int) -> Explanation:
             return min(max(score * weights.chance(part) / weights.chance(), floor), 1)
         return floor if score == rank and not bound else score
 
-    rows: list[tuple[str, float, float]] = [("campaign", 1 if in_campaign else -1, score if bound else rank)]
+    suspected = in_campaign or verdict.is_doubtful(user)
+    rows: list[tuple[str, float, float]] = [("campaign", 1 if suspected else -1, score if bound else rank)]
     rows += [(part, said_by[part], without(part)) for part in ("rating", "company") if said[part]]
     rows.append(
         (
@@ -110,9 +111,8 @@ def _facts(found: Findings, user: int) -> dict[str, str]:
     if not len(row) and found.guard is not None:
         own = own._replace(whole=False)  # The batch alone does not show how well known its items are.
     said = Statements(verdict, own, table.users, table.items, table.scale)
-    campaign = (
-        f"it is in campaign {verdict.campaign[user]}" if verdict.campaign[user] else "it is in no campaign"
-    )
+    outside = DOUBTFUL if verdict.is_doubtful(user) else "it is in no campaign"
+    campaign = f"it is in campaign {verdict.campaign[user]}" if verdict.campaign[user] else outside
     percent = 100 * np.count_nonzero(verdict.ranks[:, 0] < verdict.ranks[user, 0]) // len(verdict.ranks)
     profile = f"by its profile alone it ranks as more suspicious than {percent}% of the accounts judged"
     return {

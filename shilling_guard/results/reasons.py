@@ -12,6 +12,7 @@ from shilling_guard.results.statements import Statements
 from shilling_guard.tables.decisions import FAKE, GENUINE
 
 DECISIONS = {FAKE: "a moderator confirmed it as fake", GENUINE: "a moderator cleared it"}
+DOUBTFUL = "it resembles suspect accounts but may be a real one, so it is left alone"
 
 
 class Reasons(NamedTuple):
@@ -53,9 +54,9 @@ def reasons(found: Findings) -> Reasons:
 
     parts = said.acts(), said.contexts(), said.companies(), said.histories(), said.traits()
     texts = [sentence(*row) for row in zip(users.tolist(), *parts, strict=True)]
-    place = np.zeros(len(verdict.score), np.int32)
-    place[users] = 1 + np.arange(len(users))
-    return Reasons(pd.Index([plain, *texts]), place)
+    place = verdict.is_doubtful().astype(np.int32)
+    place[users] = 2 + np.arange(len(users))
+    return Reasons(pd.Index([plain, DOUBTFUL, *texts]), place)
 
 
 def event_reasons(events: Events) -> list[str]:

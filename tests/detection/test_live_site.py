@@ -188,12 +188,27 @@ def test_a_small_item_with_hundreds_of_unanimous_raters_is_named(shop):
     assert sg.detect(attack.ratings).campaigns["item"].tolist() == attack.targets
 
 
+def flood(shop, name):
+    items = shop.groupby("item")["rating"].agg(["size", "mean"]).query("25 <= size <= 40")
+    target = (items["mean"] - shop["rating"].mean()).abs().idxmin()
+    return inject(shop, attack=name, size=1500, targets=[target], keep_ids=True, seed=41)
+
+
 @pytest.mark.parametrize("name", ["random", "copy"])
 def test_a_flood_of_praise_does_not_end_as_a_nuke(shop, name):
     """The target's own fans look like the fakes. Were all to go, only its critics would be left."""
-    items = shop.groupby("item")["rating"].agg(["size", "mean"]).query("25 <= size <= 40")
-    target = (items["mean"] - shop["rating"].mean()).abs().idxmin()
-    attack = inject(shop, attack=name, size=1500, targets=[target], keep_ids=True, seed=41)
+    attack = flood(shop, name)
     result = sg.detect(attack.ratings)
     assert len(flagged(result) & set(attack.accounts)) > 1200
-    assert means(result.clean(), [target]).item() == pytest.approx(items["mean"][target], abs=0.4)
+    before, after = (means(table, attack.targets).item() for table in (shop, result.clean()))
+    assert after == pytest.approx(before, abs=0.4)
+
+
+def test_an_account_that_is_spared_in_a_flood_is_said_to_be_in_doubt(shop):
+    result = sg.detect(flood(shop, "random").ratings)
+    spared = result.accounts.query("score >= 0.5 and not flagged")
+    assert len(spared) > 0
+    assert spared["reason"].str.contains("may be a real one").all()
+    campaign = result.explain(spared["user"].iloc[-1]).evidence.set_index("part").loc["campaign"]
+    assert campaign["side"] == "against"
+    assert "may be a real one" in campaign["fact"]

@@ -79,6 +79,11 @@ class Verdict:
         """The lowest score that is flagged; with no flags, the lowest that could be."""
         return float(self.score[self.flagged].min()) if self.flagged.any() else LEAST_FLAGGED
 
+    def is_doubtful(self, users: int | slice = slice(None)) -> Bools:
+        """At least as likely fake as not, yet left out of every campaign."""
+        score = self.score[users]
+        return (score >= 0.5) & (score > self.ranks[users, 0]) & (self.campaign[users] == 0)
+
     def on_batch(self, first: int, batch: Observed) -> "Verdict":
         """The part on these ratings of the accounts from `first` on, with only their campaigns."""
         rows, n_items = self.planted.rows(batch, first + np.arange(batch.n_users)), batch.n_items
