@@ -87,21 +87,24 @@ class LocalColumns:
 
     def by_item(self, work: Callable[[Ratings], Part]) -> list[Part]:
         starts = self._by_item.starts
-        runs = _cut(starts, _CELLS_PER_BLOCK)
-        return _map(lambda run: work(self._ratings(slice(starts[run.start], starts[run.stop]))), runs)
+
+        def on_run(run: slice) -> Part:
+            return work(self._ratings(np.r_[run], slice(starts[run.start], starts[run.stop])))
+
+        return _map(on_run, _cut(starts, _CELLS_PER_BLOCK))
 
     def on_items(self, items: Ints) -> Ratings:
-        starts = self._by_item.starts
-        return self._ratings(spans(starts[items], starts[items + 1] - starts[items]))
+        return self._ratings(items, spans(self._by_item.starts[items], self.observed.popularity[items]))
 
     def release(self) -> None:
         vars(self).pop("_by_item", None)
 
-    def _ratings(self, places: Ints | slice) -> Ratings:
+    def _ratings(self, items: Ints, places: Ints | slice) -> Ratings:
         observed, (_, cells, user, pause) = self.observed, self._by_item
         cells = cells[places].astype(np.intp)
         time = np.full(len(cells), np.nan) if observed.time is None else observed.time[cells]
-        return Ratings(user[places], observed.item[cells], observed.value[cells], time, pause[places])
+        item = np.repeat(items.astype(observed.item.dtype), observed.popularity[items])
+        return Ratings(user[places], item, observed.value[cells], time, pause[places])
 
     @cached_property
     def _by_item(self) -> "_ByItem":

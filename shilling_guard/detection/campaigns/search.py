@@ -1,5 +1,6 @@
 """The search: weigh every item's windows, see who planted in the suspect ones, and weigh again."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -41,14 +42,17 @@ class Found(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class _Company:
-    """Marks ratings with all sources, those that follow from what has been found included."""
+    """Marks ratings with the sources that follow from what has been found."""
 
-    fixed: Marks
     pool: Pool
     alike: Bools
 
     def __call__(self, ratings: Ratings) -> Ints:
-        return self.fixed(ratings) | self.pool(ratings) | self.alike[ratings.user].astype(np.int32) << ALIKE
+        return self.pool(ratings) | self.alike[ratings.user].astype(np.int32) << ALIKE
+
+
+def _either(fixed: Marks, company: _Company) -> Callable[[Ratings], Ints]:
+    return lambda ratings: fixed(ratings) | company(ratings)
 
 
 def search(columns: Columns, profiles: Profiles, clock: Clock, counts: Floats, confirmed: Bools) -> Found:
@@ -60,7 +64,7 @@ def search(columns: Columns, profiles: Profiles, clock: Clock, counts: Floats, c
     census = scan.census(columns)
 
     # What is known so far: who is made up, who is like them, and which items are ordinary or share a crew.
-    mark: Marks | _Company = fixed
+    mark: Callable[[Ratings], Ints] = fixed
     forged: Floats = profiles.crowd.members.astype(np.float32)
     likeness = like_crowd = likeness_to(forged, profiles) if forged.any() else forged - np.inf
     trusted = np.ones(len(size), bool)
@@ -89,8 +93,8 @@ def search(columns: Columns, profiles: Profiles, clock: Clock, counts: Floats, c
         suspicion = suspects.first_guess() * suspects.chance(leniency)
         crew = crews(suspects.ratings.user, suspects.ratings.item, suspicion, len(size))
         alike = (np.maximum(likeness, like_crowd) > _ALIKE) & (profiles.sizes >= TELLING)
-        mark = _Company(fixed, find_pool(suspects.ratings, suspicion, profiles.sizes, len(size)), alike)
-        scan = Scan(clock, bands, mark, np.array([POOL, ALIKE]))
+        company = _Company(find_pool(suspects.ratings, suspicion, profiles.sizes, len(size)), alike)
+        mark, scan = _either(fixed, company), Scan(clock, bands, company, np.array([POOL, ALIKE]))
         rounds.append(weigh_items(columns, scan, learn_ordinary(scan.census(columns), trusted)))
         weighed = weigh_all()
     if profiles.crowd.plain and not any(group.aimed.any() for group in groups):
