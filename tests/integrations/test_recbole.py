@@ -17,7 +17,8 @@ def configure(tmp_path, monkeypatch):
 
     monkeypatch.chdir(tmp_path)  # RecBole writes logs where it runs, and reads the command line.
     monkeypatch.setattr(sys, "argv", ["recbole"])
-    return lambda settings: Config(model="BPR", config_dict=settings | {"epochs": 3, "use_gpu": False})
+    training = {"epochs": 3, "learning_rate": 0.02, "use_gpu": False}
+    return lambda settings: Config(model="BPR", config_dict=settings | training)
 
 
 def held_by(dataset):
@@ -30,14 +31,16 @@ def test_recbole_loads_the_cleaned_ratings_and_trains(result, cleaned_cells, con
     from recbole.data import create_dataset, data_preparation
     from recbole.model.general_recommender import BPR
     from recbole.trainer import Trainer
+    from recbole.utils import init_seed
 
+    init_seed(0, reproducibility=True)
     config = configure(write_recbole(result, folder=tmp_path / "data" / "shop"))
     dataset = create_dataset(config)
     assert held_by(dataset) == cleaned_cells
     train, _, _ = data_preparation(config, dataset)
     trainer = Trainer(config, BPR(config, train.dataset))
     trainer.fit(train, saved=False, verbose=False)
-    assert trainer.train_loss_dict[2] < trainer.train_loss_dict[0]
+    assert trainer.train_loss_dict[2] < 0.8 * trainer.train_loss_dict[0]
 
 
 def test_recbole_reads_awkward_ids_as_they_were(configure, tmp_path):
