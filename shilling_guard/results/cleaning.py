@@ -62,12 +62,11 @@ def plan_edits(
             kept & ~fixed & np.isfinite(expected) & (anomalous | (mode == "low-rank")),
             ratings.copy(),
         )
-        values = scale.from_unit(np.clip(expected[cells], 0, 1))
-        ratings[cells] = scale.snap(values) if rounding else scale.clip(values)
+        ratings[cells] = scale.new_ratings(scale.from_unit(np.clip(expected[cells], 0, 1)), rounding)
         # L leans towards the table's mean, and so may rounding. Either would leave some of the shift.
         known = cells[planted] & ~np.isnan(found.honest) & (mode == "repair")
         values, lean = scale.from_unit(found.honest[known]), (found.turn[known] - 0.5) * (scale.step or 0)
-        ratings[planted[known]] = scale.snap(values + lean) if rounding else scale.clip(values)
+        ratings[planted[known]] = scale.new_ratings(values + lean if rounding else values, rounding)
     touched = np.flatnonzero(~kept | (ratings != table.ratings))
     return Edits(kept, ratings, removed, to_drop, mode, planted, found.campaign, touched)
 

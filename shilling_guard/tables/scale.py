@@ -52,6 +52,12 @@ class Scale:
         """The lowest value, from 0 to 1, that can be a wrong one."""
         return np.inf if self.counts or self.low == self.high else 0 if self.doubtful is None else 1e-6
 
+    def new_ratings(self, values: ArrayLike, rounded: bool) -> Floats:
+        """Ratings to write, never the one that may mean "not rated": above it, stars start at 0.5 or 1."""
+        if self.doubtful is not None:
+            values = np.maximum(values, np.clip(self.step or 0, 0.5, 1))
+        return self.snap(values) if rounded else self.clip(values)
+
     def clip(self, values: ArrayLike) -> Floats:
         return np.clip(np.asarray(values, dtype=np.float64), self.low, self.high)
 
