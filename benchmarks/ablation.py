@@ -41,9 +41,10 @@ CASES = {
 
 
 def accused(ratings: pd.DataFrame) -> pd.Index:
-    """Flagged or misused."""
-    accounts = sg.detect(ratings, threads=1).accounts
-    return pd.Index(accounts["user"][accounts["reason"] != "no sign of a campaign"])
+    """Flagged, or with a rating that a campaign planted."""
+    result = sg.detect(ratings, threads=1)
+    planters = result.anomalies.dropna(subset="campaign")["user"]
+    return pd.Index(result.accounts.query("flagged")["user"]).union(planters.unique())
 
 
 def without(kinds: list[str], ratings: pd.DataFrame) -> pd.Index:
