@@ -9,7 +9,19 @@ from itertools import combinations
 
 import numpy as np
 import pandas as pd
-from public_sets import CLASSIC, EVASIVE, FILES, fakes, labels, load, present, run_sections, seeds_of, show
+from public_sets import (
+    CLASSIC,
+    EVASIVE,
+    EVENTFUL,
+    FILES,
+    fakes,
+    labels,
+    load,
+    present,
+    run_sections,
+    seeds_of,
+    show,
+)
 from sklearn.metrics import f1_score
 
 import shilling_guard as sg
@@ -66,7 +78,7 @@ def events(options: Namespace) -> None:
 
 def untouched(options: Namespace) -> None:
     rows = {}
-    for name in present(options.data, [name for name in FILES if name not in WITH_ATTACKERS]):
+    for name in present(options.data, [name for name in FILES if name not in WITH_ATTACKERS + EVENTFUL]):
         ratings = load(options.data, name)
         for values in (True, False) if ratings["rating"].nunique() > 1 else (True,):
             result = untouched_result(options.data, name, values=values)

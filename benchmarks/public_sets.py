@@ -16,6 +16,9 @@ import shilling_guard as sg
 
 Section = Callable[[argparse.Namespace], None]
 
+POLLS = ["polis-brexit", "polis-taxes", "polis-uber", "polis-climate"]
+# Protests, a farm and camps of voters, which the tables of untouched sets do not mix with the others.
+EVENTFUL = ["steam-2015", "steam-january-2025", *POLLS, "wiki-elections"]
 FILES = {
     "ml-100k": "ml-100k/u.data",
     "ml-latest-small": "ml-latest-small/ratings.csv",
@@ -33,6 +36,7 @@ FILES = {
     "beauty-generated": "beauty-generated/ratings.csv.gz",
     "ml100k-aush": "ml100k-aush/ratings.csv.gz",
     "ml100k-pga": "ml100k-pga/ratings.csv.gz",
+    **{name: f"{name}/ratings.csv.gz" for name in EVENTFUL},
 }
 MOVIELENS = ["ml-100k", "movielens-2016", "ml-latest-small"]
 CLASSIC = ["random", "average", "bandwagon", "segment", "love-hate"]
