@@ -22,7 +22,7 @@ import shilling_guard as sg
 from shilling_guard.detection.columns import LocalColumns
 from shilling_guard.detection.options import Options
 from shilling_guard.detection.pipeline import analyse
-from shilling_guard.evaluation.attacks.live import LIVE_ATTACKS
+from shilling_guard.evaluation.attacks.options import PLAYED
 from shilling_guard.evaluation.datasets import DATASETS, load_dataset
 from shilling_guard.evaluation.synthetic import generate
 from shilling_guard.integrations import spark
@@ -121,7 +121,7 @@ def main() -> int:
             for attack in options.attacks.split(","):
                 ratings = table
                 if attack != "none":
-                    size = None if attack in LIVE_ATTACKS else 0.03
+                    size = None if attack in PLAYED else 0.03
                     ratings = sg.evaluation.inject(table, attack=attack, size=size, seed=options.seed).ratings
                 rows[name, attack] = compare(ratings, options.seed)
                 print(name, attack, rows[name, attack], file=sys.stderr)

@@ -20,7 +20,8 @@ ATTACK_HELP = (
     "random, average, bandwagon, segment, love-hate, popular-average, popularity, obfuscated, copy, "
     "real-items, lockstep, hijack, optimised or noise. average+copy is two campaigns at once. "
     "On a live site: bomb, drip, broker, farm, spliced, many-sellers, soft or slow-hijack. "
-    "Harmless: hit, defect, onboarding or club."
+    "Careful: trickle, smear, wide-broker, hired or launch. "
+    "Harmless: hit, defect, onboarding, club or sale."
 )
 _PAIR = ["user", "item"]
 SplitTargets = Annotated[bool, Option("--split-targets", help="Each account rates one target, not all.")]

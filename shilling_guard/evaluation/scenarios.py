@@ -10,6 +10,7 @@ from shilling_guard.evaluation.attacks.harmless import HARMLESS_EVENTS
 from shilling_guard.evaluation.attacks.options import (
     DEFAULT_SIZE,
     DIRECTIONS,
+    NUKES,
     PLAYED,
     campaign_models,
     check_seed,
@@ -95,7 +96,7 @@ def make_grid(
             if attack == "noise" or attack in HARMLESS_EVENTS:
                 grid.append(Scenario(attack, size, seed=seed))
             elif attack in PLAYED:
-                way = "nuke" if attack == "bomb" else direction
+                way = "nuke" if attack in NUKES else direction
                 grid.append(Scenario(attack, size, direction=way, targets=count and int(count), seed=seed))
             else:
                 filler, count = None if filler is None else float(filler), count and int(count)

@@ -9,6 +9,7 @@ from numpy.random import Generator
 
 from shilling_guard.core.arrays import Bools, Floats, Ints
 from shilling_guard.evaluation.attacks import profiles
+from shilling_guard.evaluation.attacks.careful import CAREFUL_ATTACKS
 from shilling_guard.evaluation.attacks.harmless import HARMLESS_EVENTS
 from shilling_guard.evaluation.attacks.live import LIVE_ATTACKS, Deal
 from shilling_guard.evaluation.attacks.optimised import optimised
@@ -32,6 +33,7 @@ MODELS: dict[str, Callable[[Plan], Cells]] = {
     "hijack": profiles.hijack,
     "optimised": optimised,
 }
+SITE_ATTACKS = LIVE_ATTACKS | CAREFUL_ATTACKS
 _FOLLOW_DONOR = ("copy", "real-items", "hijack")
 
 
@@ -51,7 +53,7 @@ class Orders(NamedTuple):
     """An attack's options, checked against a table and turned into counts."""
 
     models: list[str]  # One a campaign.
-    size: int  # Accounts, or ratings for noise.
+    size: int  # Accounts, or ratings for noise. It may be FROM_THE_LOG.
     filler: int | None
     direction: str
     target_owners: Ints  # Each target's campaign.
@@ -68,7 +70,7 @@ def plant_campaigns(victim: Victim, orders: Orders, rng: Generator) -> list[Camp
     pushed = (
         np.arange(len(owner)) % 2 == 0 if direction == "both" else np.full(len(owner), direction == "push")
     )
-    if models[0] in LIVE_ATTACKS or models[0] in HARMLESS_EVENTS:
+    if models[0] in SITE_ATTACKS or models[0] in HARMLESS_EVENTS:
         return [_played(Site(victim, rng), orders, pushed)]
     items = pick_targets(victim, pushed, rng) if named is None else named
 
@@ -103,9 +105,10 @@ def _played(site: Site, orders: Orders, pushed: Bools) -> Campaign:
     if model in HARMLESS_EVENTS:
         rows = HARMLESS_EVENTS[model].play(site, orders.size)
     else:
-        targets = site.targets(pushed) if orders.target_items is None else orders.target_items
+        attack = SITE_ATTACKS[model]
+        targets = attack.choose(site, pushed) if orders.target_items is None else orders.target_items
         deal = Deal(targets, np.where(pushed, victim.high, victim.low), orders.size, victim.n_users)
-        rows = LIVE_ATTACKS[model].play(site, deal)
+        rows = attack.play(site, deal)
     time = None if victim.time is None else on_the_tables_grid(victim.time, rows.time)
     user, item = _without_gaps(rows.user, victim.n_users), _without_gaps(rows.item, victim.n_items)
     return Campaign(model, targets, pushed, user, item, victim.snapped(rows.value), time)

@@ -64,13 +64,16 @@ def inject(
         attack: random, average, bandwagon, segment, love-hate, popular-average, popularity, obfuscated,
             copy, real-items, lockstep, hijack, optimised or noise. "average+copy" is two campaigns at once.
             Attacks on a live site: bomb, drip, broker, farm, spliced, many-sellers, soft or slow-hijack.
-            Harmless events: hit, defect, onboarding or club.
+            Careful attackers: trickle, smear, wide-broker, hired or launch.
+            Harmless events: hit, defect, onboarding, club or sale.
         size: Attacking accounts, as a share of the genuine ones or a count. For noise, of the ratings.
-            By default 0.05, or for what happens on a live site, about its typical count.
+            By default 0.05, or for what happens on a live site, about its typical count. A careful attacker
+            adds about as many ratings as each target has.
         filler: Other items that each account rates, as a share of all items or a count. By default
             profile sizes are drawn from the genuine accounts'.
         direction: push, nuke, or both (the targets take turns).
-        targets: How many targets each campaign has, or a list of item ids. By default 1; 15 for lockstep.
+        targets: How many targets each campaign has, or a list of item ids. By default 1; 15 for lockstep;
+            on a live site, about the typical count.
         split_targets: Spread the accounts over the targets, one target each.
         timing: blend (like genuine accounts), burst (within a day) or slow (over the whole period).
         keep_ids: Leave every genuine id alone and give the fakes new ones, which may give them away.

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shilling_guard.core.arrays import Floats, Ints
+from shilling_guard.core.arrays import Bools, Floats, Ints
 from shilling_guard.evaluation.attacks.site import DAY, Site
 from shilling_guard.evaluation.attacks.victim import Rows
 
@@ -28,6 +28,7 @@ class LiveAttack(NamedTuple):
     play: Callable[[Site, Deal], Rows]
     accounts: int  # typical, as are the targets
     targets: int = 1
+    choose: Callable[[Site, Bools], Ints] = Site.targets
 
 
 def throwaways(site: Site, deal: Deal, *, days: float) -> Rows:

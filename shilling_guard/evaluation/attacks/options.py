@@ -5,12 +5,12 @@ from difflib import get_close_matches
 from numbers import Integral, Real
 
 from shilling_guard.core.errors import InputError
-from shilling_guard.evaluation.attacks.campaigns import MODELS
+from shilling_guard.evaluation.attacks.campaigns import MODELS, SITE_ATTACKS
 from shilling_guard.evaluation.attacks.harmless import HARMLESS_EVENTS
-from shilling_guard.evaluation.attacks.live import LIVE_ATTACKS
 
 ATTACKS = (*MODELS, "noise")
-PLAYED = (*LIVE_ATTACKS, *HARMLESS_EVENTS)  # These set their own profiles and times.
+PLAYED = (*SITE_ATTACKS, *HARMLESS_EVENTS)  # These set their own profiles and times.
+NUKES = ("bomb", "smear")  # whatever direction is asked for
 DEFAULT_SIZE = 0.05
 DIRECTIONS = ("push", "nuke", "both")
 

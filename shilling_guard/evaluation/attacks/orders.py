@@ -9,22 +9,23 @@ import pandas as pd
 
 from shilling_guard.core.arrays import Ints
 from shilling_guard.core.errors import InputError
-from shilling_guard.evaluation.attacks.campaigns import Orders
+from shilling_guard.evaluation.attacks.campaigns import SITE_ATTACKS, Orders
 from shilling_guard.evaluation.attacks.harmless import HARMLESS_EVENTS
-from shilling_guard.evaluation.attacks.live import LIVE_ATTACKS
 from shilling_guard.evaluation.attacks.options import (
     DEFAULT_SIZE,
     DIRECTIONS,
+    NUKES,
     PLAYED,
     campaign_models,
     one_of,
     share_or_count,
 )
-from shilling_guard.evaluation.attacks.site import Site
+from shilling_guard.evaluation.attacks.site import FROM_THE_LOG, Site
 from shilling_guard.evaluation.attacks.timing import TIMINGS
 from shilling_guard.evaluation.attacks.victim import Victim
 
 _LOCKSTEP_TARGETS = 15
+_ONE_TARGET_EACH = ("spliced", "soft", "many-sellers", "trickle", "smear", "hired", "launch")
 
 
 def make_orders(
@@ -43,6 +44,7 @@ def make_orders(
     models = campaign_models(attack)
     one_of("direction", direction, DIRECTIONS)
     one_of("timing", timing, TIMINGS)
+    left_open = size is None
     if attack in PLAYED:
         if (filler, split_targets, timing) != (None, False, "blend"):
             raise InputError(
@@ -50,21 +52,22 @@ def make_orders(
             )
         if attack in HARMLESS_EVENTS and (targets is not None or direction != "push"):
             raise InputError(f"{attack} is harmless and aims at nothing. Leave out targets and direction.")
-        direction = "nuke" if attack == "bomb" else direction
+        direction = "nuke" if attack in NUKES else direction
         size, targets = _typical(Site(victim, rng), attack, size, targets)
     size = DEFAULT_SIZE if size is None else size
     if victim.low == victim.high and (direction != "push" or attack in ("noise", "defect")):
         raise InputError("The table has no differing rating values, so only a push can be planted in it.")
     if victim.time is None and timing != "blend":
         raise InputError(f"timing: {timing} needs a timestamp column, and the table has none. Leave it out.")
-    count = share_or_count("size", size, len(victim.value) if attack == "noise" else victim.n_users)
+    whole = len(victim.value) if attack == "noise" else victim.n_users
+    count = FROM_THE_LOG if left_open and size == FROM_THE_LOG else share_or_count("size", size, whole)
     fillers = None if filler is None else share_or_count("filler", filler, victim.n_items, least=0)
     owners, named = _targets(models, items, targets)
     if attack in HARMLESS_EVENTS:
         owners = owners[:0]
-    split_targets |= attack in ("spliced", "soft", "many-sellers")
+    split_targets |= attack in _ONE_TARGET_EACH
     orders = Orders(models, count, fillers, direction, owners, named, split_targets, timing)
-    if attack != "noise" and attack not in HARMLESS_EVENTS:
+    if attack != "noise" and attack not in HARMLESS_EVENTS and count != FROM_THE_LOG:
         _check_accounts(victim, orders)
     elif attack == "noise" and count > len(victim.value):
         raise InputError(f"size: cannot flip {count:,} of {len(victim.value):,} ratings. Ask for fewer.")
@@ -75,7 +78,7 @@ def _typical(site: Site, attack: str, size: float | None, targets: Any) -> tuple
     """The size and targets that the caller left open, drawn from around the scenario's typical ones."""
     if attack in HARMLESS_EVENTS:
         return round(site.about(HARMLESS_EVENTS[attack].people)) if size is None else size, None
-    _, accounts, n_targets = LIVE_ATTACKS[attack]
+    _, accounts, n_targets, _ = SITE_ATTACKS[attack]
     if targets is None:
         targets = min(round(site.about(n_targets)), site.victim.n_items)
     if attack == "many-sellers" and isinstance(targets, Integral):

@@ -9,6 +9,7 @@ from shilling_guard.core.arrays import Bools, Floats, Ints
 from shilling_guard.evaluation.attacks.victim import Victim
 
 DAY = 86_400.0
+FROM_THE_LOG = 0  # In place of a count of accounts: the scenario works it out from the traffic that it meets.
 _TARGET_RATINGS = (5, 60)
 _VARIES = 0.25  # Each typical number is drawn from this far on either side.
 
@@ -41,10 +42,12 @@ class Site:
             start = self.rng.choice(busy)
         return start, start + length
 
-    def targets(self, pushed: Bools) -> Ints:
+    def targets(
+        self, pushed: Bools, *, ratings: tuple[int, int] = _TARGET_RATINGS, avoid: Bools | bool = False
+    ) -> Ints:
         """Small items, below the table's mean for a push and above it for a nuke, or else the next larger."""
-        victim, (least, most) = self.victim, _TARGET_RATINGS
-        misfit = np.maximum(victim.popularity / most, 1) + 1e3 * (victim.popularity < least)
+        victim, (least, most) = self.victim, ratings
+        misfit = np.maximum(victim.popularity / most, 1) + 1e3 * (victim.popularity < least) + 10 * avoid
         targets = np.empty(len(pushed), np.int64)
         for push in (True, False):
             no_room = (victim.item_mean >= victim.value.mean()) == push
@@ -65,6 +68,12 @@ class Site:
         """For each item, the value of one of its real ratings."""
         starts, cells = self.victim.by_item
         return self.victim.value[cells[self.rng.integers(starts[items], starts[items + 1])]]
+
+    def best_liked(self, least: int) -> Ints:
+        """The items with this many ratings, or else the most rated, from the best liked down."""
+        victim = self.victim
+        known = np.flatnonzero(victim.popularity >= min(least, victim.popularity.max()))
+        return known[np.argsort(-victim.item_mean[known], kind="stable")]
 
     def best_sellers(self, count: int, *, by: float = np.inf) -> Ints:
         """The most rated items, by preference those that existed by this moment."""
