@@ -49,12 +49,12 @@ def no_attack(options: Namespace) -> None:
     rows = {}
     for name, ratings in rated_tables(options, RATED):
         result = sg.detect(ratings)
-        both = ratings.merge(result.clean()[TRIPLE], "left", PAIR, suffixes=("", "_cleaned"))
+        both = ratings.merge(result.clean(mode="repair")[TRIPLE], "left", PAIR, suffixes=("", "_cleaned"))
         planted = ratings.merge(result.anomalies[[*PAIR, "campaign"]], "left")["campaign"].notna()
         honest = both[~planted & both["rating_cleaned"].notna()]
         value = honest["rating"].round(0 if honest["rating"].nunique() > 21 else 1)
         rises = [
-            rmse(SVD(random_state=seed), sg.detect(train).clean(), test, ratings)
+            rmse(SVD(random_state=seed), sg.detect(train).clean(mode="repair"), test, ratings)
             - rmse(SVD(random_state=seed), train, test, ratings)
             for seed, train, test in splits(ratings, options)
         ]
@@ -109,8 +109,8 @@ def flipped(options: Namespace) -> None:
                 "as it was": train,
                 "flipped": damaged,
                 "low-rank": plain.clean(mode="low-rank"),
-                "repair": plain.clean(),
-                f"repair, noise={FLIPPED}": told.clean(),
+                "repair": plain.clean(mode="repair"),
+                f"repair, noise={FLIPPED}": told.clean(mode="repair"),
             }
             rows += [
                 (name, way, rmse(SVD(random_state=seed), table, test, ratings))

@@ -18,6 +18,7 @@ from shilling_guard.cli.outputs import ReportFlags, ResultsFolder
 from shilling_guard.cli.spark import Engine, EngineFlag, clean_on_spark, refuse_local_flags
 from shilling_guard.cli.steps import Run, SaveGuard
 from shilling_guard.core.errors import InputError
+from shilling_guard.core.modes import DEFAULT_MODE
 from shilling_guard.tables.messages import counted, listed
 
 if TYPE_CHECKING:
@@ -29,6 +30,9 @@ class Mode(StrEnum):
     REPAIR = "repair"
     LOW_RANK = "low-rank"
     DROP = "drop"
+
+
+_DEFAULT_MODE = Mode(DEFAULT_MODE)
 
 
 @with_flag_groups
@@ -47,10 +51,10 @@ def clean(
     mode: Annotated[
         Mode,
         Option(
-            help="repair gives anomalous ratings their expected value, low-rank gives it to all ratings, "
-            "and drop removes anomalous ones."
+            help="drop removes anomalous ratings, repair gives them their expected value, "
+            "and low-rank gives it to all ratings."
         ),
-    ] = Mode.REPAIR,
+    ] = _DEFAULT_MODE,
     rounding: Annotated[
         bool | None,
         Option(

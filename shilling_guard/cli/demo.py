@@ -72,13 +72,13 @@ def _broker_story(case: "Case", film: Callable[[int], str]) -> Iterator[str]:
             f"Found: {film(row.item)}, {row.start:%Y-%m-%d} to {row.end:%Y-%m-%d}: "
             f"mean {row.mean_with:.2f} with {row.accounts} bought ratings, {row.mean_without:.2f} without"
         )
-    named, repaired = (
+    named, dropped = (
         targets["item"].isin(attack.targets),
         len(bought.merge(found.anomalies[["user", "item"]])),
     )
     yield _indented(
         f"Against the truth: {targets['item'][named].nunique()} of {len(attack.targets)} films named and "
-        f"{counted(int((~named).sum()), 'other')}; {repaired} of {len(bought)} bought ratings repaired; "
+        f"{counted(int((~named).sum()), 'other')}; {dropped} of {len(bought)} bought ratings dropped; "
         f"{counted(int(found.accounts['flagged'].sum()), 'account')} flagged."
     )
     yield "\n7. Surprise's SVD on those films, for users who have not rated them:"

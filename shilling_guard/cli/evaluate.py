@@ -14,6 +14,7 @@ from shilling_guard.cli.flags import ReadingFlags, with_flag_groups
 from shilling_guard.cli.inject import ATTACK_HELP, SplitTargets
 from shilling_guard.cli.steps import read_table
 from shilling_guard.core.errors import InputError
+from shilling_guard.core.modes import DEFAULT_MODE
 from shilling_guard.tables.messages import counted, shown
 
 if TYPE_CHECKING:
@@ -89,7 +90,9 @@ def evaluate(
         bool,
         Option("--harm", help="Also measure the harm to SVD, ALS and item k-NN, with and without cleaning."),
     ] = False,
-    mode: Annotated[str, Option(metavar="NAME", help="How to clean: repair, low-rank or drop.")] = "repair",
+    mode: Annotated[
+        str, Option(metavar="NAME", help="How to clean: drop, repair or low-rank.")
+    ] = DEFAULT_MODE,
     reading: ReadingFlags,
 ) -> None:
     """Score detectors on injected attacks, or against known labels."""

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from shilling_guard.core.errors import InputError, MissingExtraError, require
+from shilling_guard.core.modes import DEFAULT_MODE, MODES
 from shilling_guard.evaluation import journal, plots
 from shilling_guard.evaluation.attacks.injection import victim_of
 from shilling_guard.evaluation.attacks.options import one_of
@@ -22,7 +23,6 @@ from shilling_guard.evaluation.metrics import CLEANING, DETECTION
 from shilling_guard.evaluation.plain import load_aloud, plain_frame
 from shilling_guard.evaluation.scenarios import LABELLED, Scenario, make_grid
 from shilling_guard.evaluation.trial import Trial
-from shilling_guard.results.cleaning import MODES
 from shilling_guard.tables.writing.atomic import check_target, write_csv, writing
 
 _SETTING = ["detector", *Scenario._fields[:-1]]
@@ -58,7 +58,7 @@ def evaluate(
     labels: Any = None,
     attacker_label: Any = None,
     harm: bool = False,
-    mode: str = "repair",
+    mode: str = DEFAULT_MODE,
     out: str | os.PathLike[str] | None = None,
     progress: Callable[[str], None] | None = None,
 ) -> Evaluation:

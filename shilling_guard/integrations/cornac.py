@@ -16,7 +16,7 @@ def to_cornac(data: Any, *, seed: int | None = None, columns: Columns | None = N
     """A dataset for any Cornac model's `fit`. Its `uid_map` and `iid_map` take your ids to Cornac's.
 
     Args:
-        data: What `detect` returned, or a table, such as `result.clean(mode="drop")`.
+        data: What `detect` returned, or a table, such as `result.clean(mode="repair")`.
         seed: Fixes the dataset's sampling.
         columns: As in `detect`.
     """

@@ -35,7 +35,7 @@ def to_implicit(
     """A users x items matrix of confidences, with its id maps.
 
     Args:
-        data: What `detect` returned, or a table, such as `result.clean(mode="drop")`.
+        data: What `detect` returned, or a table, such as `result.clean(mode="repair")`.
         liked_from: The lowest rating that means "liked". Those become 1 and the others are dislikes. By
             default each positive rating is its own confidence, and a negative one is a dislike.
         dislikes: Store dislikes as negative values, which ALS understands. BPR would take them for likes.

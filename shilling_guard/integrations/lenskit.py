@@ -20,7 +20,7 @@ def to_lenskit(data: Any, *, columns: Columns | None = None) -> "Dataset":
     """A dataset for any LensKit pipeline's `train`. Its `users` and `items` map your ids to LensKit's.
 
     Args:
-        data: What `detect` returned, or a table, such as `result.clean(mode="drop")`.
+        data: What `detect` returned, or a table, such as `result.clean(mode="repair")`.
         columns: As in `detect`.
     """
     lenskit_data = require("lenskit.data", extra="lenskit")

@@ -32,7 +32,7 @@ def write_recbole(data: Any, *, folder: PathLike, columns: Columns | None = None
     RecBole's tokens are your ids as text. The settings are for its `config_dict`, and can be saved as JSON.
 
     Args:
-        data: What `detect` returned, or a table, such as `result.clean(mode="drop")`.
+        data: What `detect` returned, or a table, such as `result.clean(mode="repair")`.
         folder: The data set's folder. It is made if need be.
         columns: As in `detect`.
     """

@@ -12,9 +12,10 @@ import pandas as pd
 
 from shilling_guard.core.errors import InputError, require
 from shilling_guard.core.low_rank import ITEM_BIAS, unknown
+from shilling_guard.core.modes import DEFAULT_MODE
 from shilling_guard.detection.options import DEFAULT_FDR, check_options
 from shilling_guard.guard.detect import announced, examine
-from shilling_guard.results.cleaning import MODES, check_lists
+from shilling_guard.results.cleaning import check_lists, check_mode
 from shilling_guard.results.findings import Findings
 from shilling_guard.tables.decisions import read_decisions
 from shilling_guard.tables.ids import find_ids
@@ -73,7 +74,7 @@ class Guarded(_Detecting):
     Args:
         algo_class: The inner algorithm's class. An instance will do too: a copy of it is fitted.
         algo_params: Keywords for `algo_class`.
-        mode: "repair", "low-rank" or "drop", as in `Result.clean`.
+        mode: "drop", "repair" or "low-rank", as in `Result.clean`.
         keep: Raw ids of accounts that always stay.
         drop: Raw ids of accounts that always go.
         fdr: As in `detect`.
@@ -92,7 +93,7 @@ class Guarded(_Detecting):
         algo_class: type[AlgoBase] | AlgoBase = SVD,
         *,
         algo_params: Mapping[str, Any] | None = None,
-        mode: str = "repair",
+        mode: str = DEFAULT_MODE,
         keep: Iterable[Hashable] = (),
         drop: Iterable[Hashable] = (),
         fdr: float = DEFAULT_FDR,
@@ -103,8 +104,7 @@ class Guarded(_Detecting):
         times: Any = None,
     ) -> None:
         super().__init__(fdr, seed, threads, noise, decisions, times)
-        if mode not in MODES:
-            raise InputError(f"There is no cleaning mode {shown(mode)}. Use one of: {', '.join(MODES)}.")
+        check_mode(mode)
         self.algo_class, self.algo_params, self.mode = algo_class, algo_params, mode
         self.keep, self.drop = map(list, check_lists(keep, drop))
         self._mirror(self._new_algo())  # A bad class or keyword is refused now, not after the detection.

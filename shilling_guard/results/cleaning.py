@@ -8,11 +8,10 @@ import pandas as pd
 
 from shilling_guard.core.arrays import Bools, Floats, Ints
 from shilling_guard.core.errors import InputError
+from shilling_guard.core.modes import DEFAULT_MODE, MODES
 from shilling_guard.detection.distrust import Distrust
 from shilling_guard.tables.messages import listed, shown
 from shilling_guard.tables.table import RatingTable
-
-MODES = ("repair", "low-rank", "drop")
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +32,7 @@ def plan_edits(
     anomalous: Bools,
     expected: Floats,
     *,
-    mode: str = "repair",
+    mode: str = DEFAULT_MODE,
     round: bool | None = None,
     keep: Iterable[Hashable] = (),
     drop: Iterable[Hashable] = (),
@@ -44,8 +43,7 @@ def plan_edits(
     rounded to the scale's steps if `round`, which by default holds in `repair` alone. Accounts in `keep`
     count as not flagged, and those in `drop` as flagged.
     """
-    if mode not in MODES:
-        raise InputError(f"There is no cleaning mode {shown(mode)}. Use one of: {', '.join(MODES)}.")
+    check_mode(mode)
     to_keep, to_drop = check_lists(keep, drop)
     removed = (distrust.flagged & ~among(table.users, to_keep)) | among(table.users, to_drop)
     removed &= ~table.is_guest
@@ -69,6 +67,11 @@ def plan_edits(
         ratings[planted[known]] = scale.new_ratings(values + lean if rounding else values, rounding)
     touched = np.flatnonzero(~kept | (ratings != table.ratings))
     return Edits(kept, ratings, removed, to_drop, mode, planted, found.campaign, touched)
+
+
+def check_mode(mode: str) -> None:
+    if mode not in MODES:
+        raise InputError(f"There is no cleaning mode {shown(mode)}. Use one of: {', '.join(MODES)}.")
 
 
 def check_lists(keep: Iterable[Hashable], drop: Iterable[Hashable]) -> tuple[pd.Index, pd.Index]:

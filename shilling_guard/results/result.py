@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from shilling_guard.core.arrays import Floats, Ints
 from shilling_guard.core.errors import InputError
 from shilling_guard.core.low_rank import ITEM_BIAS, unknown
+from shilling_guard.core.modes import DEFAULT_MODE
 from shilling_guard.results.explanation import Explanation, explain_account
 from shilling_guard.results.findings import Findings
 from shilling_guard.results.frames import account_frames, campaigns_frame, events_frame
@@ -93,7 +94,7 @@ class Result:
     def clean(
         self,
         *,
-        mode: str = "repair",
+        mode: str = DEFAULT_MODE,
         round: bool | None = None,
         keep: Iterable[Hashable] = (),
         drop: Iterable[Hashable] = (),
@@ -101,8 +102,8 @@ class Result:
     ) -> pd.DataFrame:
         """The input's columns, id types and row order, less the flagged accounts.
 
-        `mode` is "repair" (anomalous ratings take L's value), "low-rank" (all do) or "drop" (anomalous ones
-        are removed). `round` snaps new values to the scale's steps, by default in "repair" alone. Accounts in
+        `mode` is "drop" (anomalous ratings are removed), "repair" (they take L's value) or "low-rank" (all
+        ratings do). `round` snaps new values to the scale's steps, by default in "repair" alone. Accounts in
         `keep` always stay, and those in `drop` always go. Rows with no rating, which would spoil a trainer,
         stay if `keep_unrated`, and by default in a log of several kinds of event.
         """

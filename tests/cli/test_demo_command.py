@@ -22,6 +22,7 @@ def test_the_demo_names_the_attack_and_undoes_it():
     assert abs(guarded - before) < 0.2 * (attacked - before)
     named, bought = map(int, re.search(r"(\d+) of (\d+) films named", run.stdout).groups())
     assert named >= 0.9 * bought
+    assert re.search(r"bought\s+ratings\s+dropped", run.stdout)
     assert re.search(r"; 0\s+accounts\s+flagged", run.stdout)
     assert abs(broker[2] - broker[0]) < 0.5 * (broker[1] - broker[0])
 

@@ -32,10 +32,14 @@ def cleaned(frame=FRAME, **options):
     return cleaned_frame(*plan(frame, **options))
 
 
+def test_by_default_an_anomalous_rating_goes_and_none_is_rewritten():
+    pd.testing.assert_frame_equal(cleaned(), FRAME.loc[[50, 30]])
+
+
 def test_repair_keeps_columns_types_index_and_order():
     before = FRAME.copy()
     expected = FRAME.loc[[70, 50, 30]].assign(stars=pd.array([3, 1, 4], dtype="Int8"))
-    pd.testing.assert_frame_equal(cleaned(), expected)
+    pd.testing.assert_frame_equal(cleaned(mode="repair"), expected)
     pd.testing.assert_frame_equal(FRAME, before)
 
 
@@ -54,7 +58,7 @@ def test_repair_keeps_columns_types_index_and_order():
     ],
 )
 def test_options(options, stars):
-    assert cleaned(**options)["stars"].tolist() == pytest.approx(stars)
+    assert cleaned(**{"mode": "repair"} | options)["stars"].tolist() == pytest.approx(stars)
 
 
 def test_a_table_of_likes_loses_accounts_and_planted_rows_and_gains_no_values():
@@ -64,7 +68,7 @@ def test_a_table_of_likes_loses_accounts_and_planted_rows_and_gains_no_values():
 
 def test_a_file_comes_back_with_its_own_columns(tmp_path):
     (tmp_path / "r.csv").write_text("Title\nuserId;movieId;rating;timestamp;x\n007;k;5,0;10;a\n8;k;1,0;20;\n")
-    assert cleaned(tmp_path / "r.csv").to_dict("list") == {
+    assert cleaned(tmp_path / "r.csv", mode="repair").to_dict("list") == {
         "userId": ["007", "8"],
         "movieId": ["k", "k"],
         "rating": [1, 1],
@@ -74,7 +78,7 @@ def test_a_file_comes_back_with_its_own_columns(tmp_path):
 
 
 def test_the_log_has_every_change():
-    table, edits = plan(drop=[1])
+    table, edits = plan(mode="repair", drop=[1])
     log = change_log(table, edits, 4 * (table.users == 9))
     assert log.pop("campaign").fillna(0).tolist() == [0, 4, 0, 0, 0, 4]
     assert list(log.columns) == ["line", "user", "item", "action", "reason", "rating", "new_rating"]

@@ -53,7 +53,8 @@ def test_hired_accounts_keep_their_other_ratings_and_each_job_has_its_dates(log)
     planted = result.anomalies.dropna(subset="campaign")
     assert len(planted.merge(bought[PAIR])) >= 0.95 * max(len(bought), len(planted))
     assert set(planted["campaign"]) == set(result.campaigns["campaign"])
-    assert len(result.clean()) == len(attack.ratings)
+    assert len(result.clean()) == len(attack.ratings) - len(planted)
+    assert len(result.clean(mode="repair")) == len(attack.ratings)
     began = pd.to_datetime(bought.groupby("item")["timestamp"].min(), unit="s")
     late = result.campaigns["start"].dt.tz_localize(None) - result.campaigns["item"].map(began)
     assert late.abs().median() < pd.Timedelta(seconds=1)
@@ -124,7 +125,7 @@ def test_honest_counts_are_never_rewritten(genuine, name):
     counts = np.random.default_rng(49).lognormal(4, 1.5, len(genuine)).round() + 1
     table = genuine[PAIR].assign(**{name: counts})
     result = sg.detect(table, columns={"rating": name}, noise=0.1)
-    pd.testing.assert_frame_equal(result.clean(), table)
+    pd.testing.assert_frame_equal(result.clean(mode="repair"), table)
     assert result.anomalies.empty
 
 
@@ -134,7 +135,7 @@ def test_a_zero_that_may_mean_unrated_is_never_given_a_value(genuine):
     zeros = table["rating"] == 0
     for mode in ("repair", "low-rank"):
         assert (sg.detect(table, noise=0.05).clean(mode=mode)["rating"][zeros] == 0).all()
-    assert (sg.detect(table, noise=0.05, scale=(0, 5)).clean()["rating"][zeros] > 0).mean() > 0.5
+    assert (sg.detect(table, noise=0.05, scale=(0, 5)).clean(mode="repair")["rating"][zeros] > 0).mean() > 0.5
 
 
 @pytest.mark.filterwarnings("ignore:.*not rated")
@@ -143,7 +144,7 @@ def test_no_rating_is_rewritten_to_a_value_that_may_mean_unrated(genuine, marker
     stars = (genuine["rating"].round().clip(1, 5) * step).mask(genuine.index == genuine.index[1], 5)
     table = genuine.assign(rating=stars.mask((genuine["user"] % 10 == 0) & (genuine.index % 9 > 0), marker))
     result, rated = sg.detect(table, noise=0.2), table["rating"] != marker
-    for choices in ({}, {"mode": "low-rank"}, {"mode": "low-rank", "round": True}):
+    for choices in ({"mode": "repair"}, {"mode": "low-rank"}, {"mode": "low-rank", "round": True}):
         clean = result.clean(keep=table["user"].unique(), **choices)
         assert clean["rating"][rated].min() == step
 

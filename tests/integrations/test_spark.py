@@ -190,10 +190,10 @@ def test_decisions_bind_on_spark_too(session, ratings, fakes):
 
 
 def test_pipelines_survive_saving(pipeline, fitted, training, local, tmp_path):
-    Pipeline(stages=[spark.Guard(mode="drop", scale=(1, 5), timestampCol="")]).save(str(tmp_path / "plan"))
+    Pipeline(stages=[spark.Guard(mode="repair", scale=(1, 5), timestampCol="")]).save(str(tmp_path / "plan"))
     (guard,) = Pipeline.load(str(tmp_path / "plan")).getStages()
     given = {param.name: value for param, value in guard.extractParamMap().items()}
-    assert given == {"mode": "drop", "scale": [1, 5], "timestampCol": "", "fdr": 0.05, "seed": 0}
+    assert given == {"mode": "repair", "scale": [1, 5], "timestampCol": "", "fdr": 0.05, "seed": 0}
 
     fitted.save(str(tmp_path / "model"))
     (metadata,) = (tmp_path / "model" / "stages").glob("0_*/metadata/part-*")
@@ -229,6 +229,17 @@ def test_a_pipeline_saved_with_a_fingerprint_still_cleans(session, ratings, tmp_
     assert set(in_order(cleaned)["user"]) == set(ratings.sort_values(PAIR)["user"][:200]) - {"u1"}
 
 
+def test_a_released_pipeline_keeps_the_default_mode_that_it_was_saved_with(session, ratings, tmp_path):
+    saved = shutil.copytree(Path(__file__).parents[1] / "released", tmp_path / "saved")
+    model = PipelineModel.load(str(saved / "spark-2"))
+    model.save(str(tmp_path / "again"))
+    (guard,) = Pipeline.load(str(saved / "spark-1" / "plan")).getStages()
+    refitted = Pipeline(stages=[guard.setParams(mode=None)]).fit(to_spark(session, ratings[:200]))
+    for each in (model, model.copy(), PipelineModel.load(str(tmp_path / "again")), refitted):
+        assert each.stages[0].getOrDefault("mode") == "repair"
+    assert spark.Guard().getOrDefault("mode") == "drop"
+
+
 def test_a_broker_and_an_event_are_found_and_cleaned_as_by_the_local_engine(session, ratings, fakes):
     frame = sg.evaluation.inject(ratings[~ratings["user"].isin(fakes)], attack="defect", seed=2).ratings
     frame = sg.evaluation.inject(frame, attack="broker", targets=8, seed=2).ratings
@@ -237,7 +248,8 @@ def test_a_broker_and_an_event_are_found_and_cleaned_as_by_the_local_engine(sess
     assert len(here.events) == 1
     assert_same(spread.campaigns, here.campaigns, "item")
     assert_same(spread.events, here.events, "item")
-    assert_same(spread.clean(), here.clean())
+    assert_same(spread.clean(), here.clean(mode="drop"))
+    assert_same(spread.clean(mode="repair"), here.clean(mode="repair"))
 
 
 def test_columns_are_numbered_and_served_as_the_local_engines(session, monkeypatch):

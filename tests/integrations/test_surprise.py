@@ -9,8 +9,8 @@ from surprise import SVD, BaselineOnly, Dataset, KNNBasic, Reader, dump
 from surprise.model_selection import GridSearchCV, KFold, cross_validate
 
 import shilling_guard as sg
+from shilling_guard.core.modes import MODES
 from shilling_guard.integrations.surprise import Guarded, LowRank
-from shilling_guard.results.cleaning import MODES
 
 SMALL_SVD = {"n_factors": 5, "random_state": 0}
 QUIET = {"verbose": False}

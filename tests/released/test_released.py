@@ -25,6 +25,16 @@ SAMPLE = HERE.parents[1] / "datasets" / "sample"
 RELEASED = json.loads((HERE / "surface-1.json").read_text())
 # These defaults now follow the attack, and are as they were for the released ones.
 BY_ATTACK = {"size", "sizes", "--size"}
+# Cleaning's default was "repair". CHANGELOG.md has the upgrade step.
+NOW_DROP = {
+    ("shilling_guard.Result.clean", "mode"),
+    ("shilling_guard.evaluation.evaluate", "mode"),
+    ("shilling_guard.integrations.surprise.Guarded.__init__", "mode"),
+    ("shilling_guard.integrations.spark.Guard.__init__", "mode"),
+    ("shilling_guard.integrations.spark.SparkResult.clean", "mode"),
+    ("shilling-guard clean", "--mode"),
+    ("shilling-guard evaluate", "--mode"),
+}
 COLUMNS = {
     "accounts": "user score flagged campaign reason",
     "campaigns": "campaign item direction accounts mean_with mean_without",
@@ -47,12 +57,18 @@ def fakes():
     return set(pd.read_csv(SAMPLE / "labels.csv").query("label == 1")["user"])
 
 
+def as_promised(name, key, was):
+    if (name, key) in NOW_DROP:
+        return was | {"default": was["default"].replace("repair", "drop").replace("REPAIR", "DROP")}
+    return was | {"default": "None"} if key in BY_ATTACK else was
+
+
 def test_every_name_argument_and_flag_is_still_there():
     today = surface()
     for name, released in RELEASED["surface"].items():
         assert name in today
         for key, was in released.items():
-            assert today[name][key] == (was | {"default": "None"} if key in BY_ATTACK else was), (name, key)
+            assert today[name][key] == as_promised(name, key, was), (name, key)
         assert all(each["default"] for key, each in today[name].items() if key not in released), name
 
 

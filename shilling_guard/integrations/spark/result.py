@@ -14,6 +14,7 @@ from pyspark.sql import DataFrame, functions, types
 
 from shilling_guard.core.arrays import Bools
 from shilling_guard.core.errors import InputError
+from shilling_guard.core.modes import DEFAULT_MODE
 from shilling_guard.detection.campaigns.verdict import Verdict
 from shilling_guard.detection.dossier import Dossier
 from shilling_guard.detection.options import Options
@@ -22,12 +23,11 @@ from shilling_guard.integrations.spark.judging import Judge
 from shilling_guard.integrations.spark.loading import SparkTable
 from shilling_guard.integrations.spark.parts import column_at
 from shilling_guard.integrations.spark.session import without_pandas_notice
-from shilling_guard.results.cleaning import MODES, check_lists
+from shilling_guard.results.cleaning import check_lists, check_mode
 from shilling_guard.results.findings import Findings
 from shilling_guard.results.result import WORST_ANOMALIES, Result
 from shilling_guard.tables.cells import to_frame
 from shilling_guard.tables.decisions import Decisions
-from shilling_guard.tables.messages import shown
 
 _WHOLE, _REAL, _TEXT = types.LongType(), types.DoubleType(), types.StringType()
 _COLUMN_TYPES = {
@@ -117,7 +117,7 @@ class SparkResult:
     def clean(
         self,
         *,
-        mode: str = "repair",
+        mode: str = DEFAULT_MODE,
         round: bool | None = None,
         keep: Iterable[Hashable] = (),
         drop: Iterable[Hashable] = (),
@@ -195,8 +195,3 @@ class SparkResult:
         with without_pandas_notice():
             rows = pa.Table.from_pandas(frame, preserve_index=False) if len(frame) else []
             return session.createDataFrame(rows, schema)
-
-
-def check_mode(mode: str) -> None:
-    if mode not in MODES:
-        raise InputError(f"There is no cleaning mode {shown(mode)}. Use one of: {', '.join(MODES)}.")

@@ -14,10 +14,12 @@ from pyspark.ml.util import DefaultParamsReadable, DefaultParamsWritable
 from pyspark.sql import DataFrame
 
 from shilling_guard.core.errors import InputError
+from shilling_guard.core.modes import DEFAULT_MODE
 from shilling_guard.detection.options import DEFAULT_FDR, check_options
 from shilling_guard.integrations.spark.engine import detect_for
 from shilling_guard.integrations.spark.fingerprint import compare, fingerprint_of
-from shilling_guard.integrations.spark.result import SparkResult, check_mode
+from shilling_guard.integrations.spark.result import SparkResult
+from shilling_guard.results.cleaning import check_mode
 from shilling_guard.tables.decisions import read_decisions
 from shilling_guard.tables.remedies import Caller
 
@@ -43,7 +45,7 @@ class _GuardParams(Params):
     itemCol = _param("itemCol", "The column of item ids. By default it is found by name.")
     ratingCol = _param("ratingCol", "The column of ratings, or '' for none. By default found by name.")
     timestampCol = _param("timestampCol", "The column of times, or '' for none. By default found by name.")
-    mode = _param("mode", "What becomes of anomalous ratings: repair, low-rank or drop.")
+    mode = _param("mode", "What becomes of anomalous ratings: drop, repair or low-rank.")
     fdr = _param("fdr", "The tolerated share of real accounts among the flagged.", TypeConverters.toFloat)
     scale = _param(
         "scale", "The lowest and highest rating, and optionally the step.", TypeConverters.toListFloat
@@ -55,7 +57,8 @@ class _GuardParams(Params):
 
     def __init__(self) -> None:
         super().__init__()
-        self._setDefault(mode="repair", fdr=DEFAULT_FDR, seed=0)
+        # Spark saves these too, so a loaded stage keeps the defaults of the release that saved it.
+        self._setDefault(mode=DEFAULT_MODE, fdr=DEFAULT_FDR, seed=0)
 
     def _detect(self, dataset: DataFrame) -> SparkResult:
         given = {param.name: value for param, value in self.extractParamMap().items()}
@@ -69,7 +72,7 @@ class _GuardParams(Params):
 class GuardModel(Model, _GuardParams, DefaultParamsReadable, DefaultParamsWritable):
     """Cleans a frame that has the rows that it was fitted on, and returns any other as it is.
 
-    Test ratings must not be repaired by the model under test, and pairs to be scored must all get a score.
+    Test ratings must not be cleaned by the model under test, and pairs to be scored must all get a score.
     It saves its parameters and a fingerprint of the rows. Once loaded, it examines those rows afresh.
     """
 
@@ -127,7 +130,7 @@ class Guard(Estimator, _GuardParams, DefaultParamsReadable, DefaultParamsWritabl
         itemCol: str | None = None,
         ratingCol: str | None = None,
         timestampCol: str | None = None,
-        mode: str = "repair",
+        mode: str = DEFAULT_MODE,
         fdr: float = DEFAULT_FDR,
         scale: tuple[float, ...] | None = None,
         seed: int = 0,

@@ -1,0 +1,4 @@
+"""The cleaning modes. The commands' help needs them too, so nothing heavy is imported here."""
+
+MODES = ("repair", "low-rank", "drop")
+DEFAULT_MODE = "drop"  # The others write ratings that people never gave, under their own ids.
