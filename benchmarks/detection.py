@@ -14,9 +14,10 @@ from public_sets import (
     EVASIVE,
     FILES,
     MOVIELENS,
+    each_table,
+    held_out,
     labels,
     load,
-    present,
     run_sections,
     seeds_of,
     show,
@@ -46,7 +47,7 @@ def grid(options: Namespace, names: list[str], **settings: Any) -> pd.DataFrame:
     settings = {"directions": BOTH, "seeds": seeds} | settings
     runs = [
         sg.evaluation.evaluate(load(options.data, name), **settings).runs.assign(table=name)
-        for name in present(options.data, options.tables or names)
+        for name in each_table(options, options.tables or names)
     ]
     return pd.concat(runs).query("attack != 'none'")
 
@@ -89,19 +90,21 @@ def full_table(options: Namespace) -> None:
 
 
 def no_values(options: Namespace) -> None:
-    ratings = load(options.data, "movielens-2016")[["user", "item"]]
+    name = "movielens-2016"
+    ratings = load(options.data, name)[["user", "item"]]
     seeds = seeds_of(options)
     attacks = ["random", "bandwagon", "popular-average", "popularity", "copy"]
-    runs = sg.evaluation.evaluate(ratings, attacks=attacks, sizes=SIZES, seeds=seeds).runs.assign(
-        table="movielens-2016"
-    )
+    with held_out(options, name):
+        runs = sg.evaluation.evaluate(ratings, attacks=attacks, sizes=SIZES, seeds=seeds).runs.assign(
+            table=name
+        )
     by_attack("No rating values, pushes of 2% to 10%", runs.query("attack != 'none'"))
     print(f"Flagged with no attack: {runs.loc[runs['attack'] == 'none', 'flagged'].max()}")
 
 
 def clean(options: Namespace) -> None:
     rows = {}
-    for name in present(options.data, ["movielens-2016", *list(FILES)[:6]]):
+    for name in each_table(options, ["movielens-2016", *list(FILES)[:6]]):
         seeds = range(options.first_seed, options.first_seed + 3 * options.seeds)
         facts = pd.DataFrame(sg.detect(load(options.data, name), seed=seed).summary() for seed in seeds)
         rows[name] = {
@@ -119,7 +122,7 @@ def clean(options: Namespace) -> None:
 
 def spammers(options: Namespace) -> None:
     rows = {}
-    for name in present(options.data, ["amazon-spam", "bitcoin-otc"]):
+    for name in each_table(options, ["amazon-spam", "bitcoin-otc"]):
         ratings, truth = load(options.data, name), labels(options.data, name)
         accounts = sg.detect(ratings).accounts.set_index("user")
         users = pd.Series(pd.unique(ratings["user"]))  # Halves alternate in order of first appearance.
@@ -151,7 +154,7 @@ def peers(options: Namespace) -> None:
         "F1 beside the peers: MovieLens 100K, 5% push",
         pd.concat([runs, slow]).pivot_table("f1", "attack", "detector", sort=False),
     )
-    for name in present(options.data, ["amazon-spam", "bitcoin-otc"]):
+    for name in each_table(options, ["amazon-spam", "bitcoin-otc"]):
         truth = labels(options.data, name).astype(int).to_dict()
         runs = sg.evaluation.evaluate(
             load(options.data, name), labels=truth, detectors=settings["detectors"], seeds=1

@@ -14,10 +14,10 @@ from public_sets import (
     EVASIVE,
     EVENTFUL,
     FILES,
+    each_table,
     fakes,
     labels,
     load,
-    present,
     run_sections,
     seeds_of,
     show,
@@ -42,7 +42,7 @@ def played(options: Namespace, names: list[str], tables: list[str], **settings) 
         sg.evaluation.evaluate(
             load(options.data, table), attacks=names, seeds=seeds_of(options), **settings
         ).runs.assign(table=table)
-        for table in present(options.data, tables)
+        for table in each_table(options, tables)
     ]
     return pd.concat(runs).query("attack != 'none'")
 
@@ -78,7 +78,7 @@ def events(options: Namespace) -> None:
 
 def untouched(options: Namespace) -> None:
     rows = {}
-    for name in present(options.data, [name for name in FILES if name not in WITH_ATTACKERS + EVENTFUL]):
+    for name in each_table(options, [name for name in FILES if name not in WITH_ATTACKERS + EVENTFUL]):
         ratings = load(options.data, name)
         for values in (True, False) if ratings["rating"].nunique() > 1 else (True,):
             result = untouched_result(options.data, name, values=values)
@@ -95,7 +95,7 @@ def untouched(options: Namespace) -> None:
                 "events": facts.get("events", 0),
             }
     show("Untouched tables", pd.DataFrame.from_dict(rows, orient="index").rename_axis("table"))
-    for name in present(options.data, ["movietweetings"]):
+    for name in each_table(options, ["movietweetings"]):
         critics = load(options.data, name).query("item == @DIVISIVE_FILM and rating <= 3")["user"]
         accused = flagged(untouched_result(options.data, name)) & set(critics)
         print(f"\nCritics of film {DIVISIVE_FILM} flagged: {len(accused)} of {len(critics)}")
@@ -103,7 +103,7 @@ def untouched(options: Namespace) -> None:
 
 def bursts(options: Namespace) -> None:
     rows = []
-    for name in present(options.data, list(BURSTS)):
+    for name in each_table(options, list(BURSTS)):
         ratings, result = load(options.data, name), untouched_result(options.data, name)
         listed = pd.concat(
             [
@@ -126,7 +126,7 @@ def bursts(options: Namespace) -> None:
 
 def other_peoples_attacks(options: Namespace) -> None:
     rows = {}
-    for name in present(options.data, options.tables or [*LEARNED, "amazon-spam", "bitcoin-otc"]):
+    for name in each_table(options, options.tables or [*LEARNED, "amazon-spam", "bitcoin-otc"]):
         ratings = load(options.data, name)
         users = pd.Index(ratings["user"].unique())
         truth = pd.Series(users.isin(fakes(options.data, name)), users)
@@ -146,7 +146,7 @@ def overlap(flags: list[set]) -> float:
 
 def steadiness(options: Namespace) -> None:
     rows = {}
-    for name in present(options.data, options.tables or LOGS):
+    for name in each_table(options, options.tables or LOGS):
         tables = {"untouched": load(options.data, name)}
         for attack in ("bomb", "farm", "spliced"):
             tables[attack] = sg.evaluation.inject(
@@ -165,7 +165,7 @@ def steadiness(options: Namespace) -> None:
 def false_discoveries(options: Namespace) -> None:
     """Accounts that are flagged with no attack too are not counted: real logs hold real bursts."""
     rows = []
-    for name in present(options.data, (options.tables or LOGS)[:3]):
+    for name in each_table(options, (options.tables or LOGS)[:3]):
         anyway = flagged(untouched_result(options.data, name))
         for attack in ("bomb", "drip", "farm", "spliced"):
             planted = sg.evaluation.inject(

@@ -4,13 +4,12 @@ python benchmarks/moderation.py DATA [--only labels,rings,mistakes,replay] [--se
 """
 
 from argparse import Namespace
-from itertools import product
 from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
+from public_sets import each_case, each_table, load, run_sections, seeds_of, show
 from public_sets import labels as labels_of
-from public_sets import load, present, run_sections, seeds_of, show
 from sklearn.metrics import f1_score, roc_auc_score
 
 import shilling_guard as sg
@@ -36,8 +35,8 @@ def flagged(result: sg.Result) -> set[str]:
 
 def labels(options: Namespace) -> None:
     rows = []
-    for name, wrong, seed in product(
-        present(options.data, ["amazon-spam", "bitcoin-otc"]), (None, 0, 0.1), seeds_of(options)
+    for name, wrong, seed in each_case(
+        options, ["amazon-spam", "bitcoin-otc"], (None, 0, 0.1), seeds_of(options)
     ):
         ratings, rng = load(options.data, name), np.random.default_rng(seed)
         truth = labels_of(options.data, name).loc[lambda each, users=ratings["user"]: each.index.isin(users)]
@@ -59,8 +58,8 @@ def labels(options: Namespace) -> None:
 
 def rings(options: Namespace) -> None:
     rows = []
-    for (name, kind), seed in product(UNFLAGGED, seeds_of(options)):
-        if present(options.data, [name]):
+    for table, kind in UNFLAGGED:
+        for name, seed in each_case(options, [table], seeds_of(options)):
             attack = sg.evaluation.inject(load(options.data, name), attack=kind, seed=seed)
             members = np.random.default_rng(seed).permutation(attack.ratings["user"][attack.planted].unique())
             told, rest = dict.fromkeys(members[:5], "fake"), set(members[5:])
@@ -74,7 +73,7 @@ def rings(options: Namespace) -> None:
 
 def mistakes(options: Namespace) -> None:
     rows = []
-    for name, kind, seed in product(present(options.data, LOGS[:4]), ("average", "farm"), seeds_of(options)):
+    for name, kind, seed in each_case(options, LOGS[:4], ("average", "farm"), seeds_of(options)):
         attack = sg.evaluation.inject(load(options.data, name), attack=kind, seed=seed, size=60)
         rng, fakes = np.random.default_rng(seed), set(attack.accounts)
         honest = sorted(set(attack.ratings["user"]) - fakes)
@@ -94,7 +93,7 @@ def mistakes(options: Namespace) -> None:
 def replay(options: Namespace) -> None:
     """The log's busiest half year. A guard that holds a third of it stands for one on a larger log."""
     rows = {}
-    for name in present(options.data, options.tables or LOGS):
+    for name in each_table(options, options.tables or LOGS):
         ratings = load(options.data, name)
         month = pd.to_datetime(ratings["timestamp"], unit="s").dt.to_period("M")
         counts = month.value_counts().sort_index()

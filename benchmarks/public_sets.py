@@ -4,11 +4,13 @@ import argparse
 import io
 import os
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import redirect_stdout
+from contextlib import contextmanager, redirect_stdout
 from functools import cache, partial
+from itertools import product
 from pathlib import Path
+from unittest.mock import patch
 
 import pandas as pd
 
@@ -58,8 +60,13 @@ def run_sections(description: str, sections: list[Section], **defaults: int) -> 
     parser.add_argument("--only", default=",".join(named), help=f"some of: {','.join(named)}")
     parser.add_argument("--tables", type=lambda text: text.split(","), help="in place of a section's own")
     parser.add_argument("--jobs", type=int, default=os.cpu_count(), help="sections to run at once")
+    parser.add_argument(
+        "--models", type=Path, metavar="FOLDER", help="judge each table by the model in FOLDER/TABLE.json"
+    )
     parser.set_defaults(**defaults)
     options = parser.parse_args()
+    if options.models and not options.models.is_dir():  # The shipped model's figures would pass for held out.
+        parser.error(f"--models: {options.models} is not a folder")
     chosen = [named[name] for name in options.only.split(",")]
     with ProcessPoolExecutor(options.jobs) as pool:
         for text in (pool.map if chosen[1:] else map)(partial(_printed_by, options), chosen):
@@ -81,6 +88,31 @@ def seeds_of(options: argparse.Namespace) -> list[int]:
 
 def present(folder: Path, names: list[str]) -> list[str]:
     return [name for name in names if name not in FILES or (folder / FILES[name]).exists()]
+
+
+@contextmanager
+def held_out(options: argparse.Namespace, name: str) -> Iterator[None]:
+    """Inside, the detector uses the model that was fitted without this table, if `--models` holds one."""
+    if options.models is None or not (path := options.models / f"{name}.json").exists():
+        yield
+        return
+    from shilling_guard.detection.scoring import model
+
+    with patch.object(model, "shipped", return_value=model.read_model(path)):
+        yield
+
+
+def each_table(options: argparse.Namespace, names: list[str]) -> Iterator[str]:
+    """The names that are present, each `held_out` for its turn of the loop. A list made of them is not."""
+    for name in present(options.data, names):
+        with held_out(options, name):
+            yield name
+
+
+def each_case(options: argparse.Namespace, names: list[str], *settings: Iterable) -> Iterator[tuple]:
+    """`product(each_table(...), ...)` would use up the names before any work is done on them."""
+    for name in each_table(options, names):
+        yield from product([name], *settings)
 
 
 @cache
