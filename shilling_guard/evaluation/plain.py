@@ -8,6 +8,7 @@ import pandas as pd
 
 from shilling_guard.tables.loading import load_table
 from shilling_guard.tables.meaning.records import whole_if_possible
+from shilling_guard.tables.meaning.strays import NO_STRAYS
 from shilling_guard.tables.table import RatingTable
 
 
@@ -32,4 +33,4 @@ def plain_frame(table: RatingTable) -> pd.DataFrame:
 
 def plain_table(frame: pd.DataFrame) -> RatingTable:
     """Load a plain frame without guessing again at what its first reading settled."""
-    return load_table(frame, unrated=(), time_format="s", repeats="latest")
+    return load_table(frame, unrated=(), time_format="s", repeats="latest", strays=NO_STRAYS)

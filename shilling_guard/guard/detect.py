@@ -51,7 +51,7 @@ def detect(
             decision. They bind those accounts, and the detector learns from them.
     """
     options, decided = check_options(fdr, seed, threads, noise), read_decisions(decisions)
-    reading = {"repeats": repeats, "unrated": unrated, "time_format": time_format}
+    reading: dict[str, Any] = {"repeats": repeats, "unrated": unrated, "time_format": time_format}
     table = load_table(data, columns=columns, orientation=orientation, scale=scale, caller=DETECT, **reading)
     return announced(examine(table, options, decided, threads=threads))
 

@@ -55,11 +55,14 @@ def write_guard(guard: Guard, options: Options, draft: Path) -> None:
     if sample.time is None:
         sample = replace(sample, time=np.full(len(sample.item), np.nan))
     parts = {"sample": sample, "taste": guard.taste, "guard": guard}
+    scale = asdict(guard.scale)
+    stated = scale.pop("stated")  # Earlier releases refuse a key that they do not know within the scale.
     manifest = {
         "format": FORMAT,
         "version": VERSION,
         "options": options._asdict(),
-        "scale": asdict(guard.scale),
+        "scale": scale,
+        "scale_stated": stated,
         "has_ratings": guard.has_ratings,
         "width": guard.width,
         "taste": {name: float(getattr(guard.taste, name)) for name in _TASTE_NUMBERS},
@@ -170,5 +173,6 @@ def _assemble(manifest: dict[str, Any], parts: dict[str, dict[str, Any]], file: 
         "decided_hash": np.zeros(0, np.uint64),
         "decision": np.zeros(0, np.int8),
     }
-    described = Scale(**manifest["scale"]), bool(manifest["has_ratings"]), int(manifest.get("width", 0))
+    scale = Scale(**manifest["scale"], stated=bool(manifest.get("scale_stated")))
+    described = scale, bool(manifest["has_ratings"]), int(manifest.get("width", 0))
     return Guard(sample, taste, items, *described, **before_version_3 | parts["guard"], file=file)

@@ -110,8 +110,8 @@ class Guarded(_Detecting):
         self._mirror(self._new_algo())  # A bad class or keyword is refused now, not after the detection.
 
     def fit(self, trainset: Trainset) -> Self:
-        result = announced(self._examine(trainset))
-        cleaned = _edited(trainset, result.clean(mode=self.mode, keep=self.keep, drop=self.drop))
+        result = announced(found := self._examine(trainset))
+        cleaned = _edited(trainset, found.table, result.clean(mode=self.mode, keep=self.keep, drop=self.drop))
         algo = self._new_algo()
         algo.fit(cleaned)
         # Removing users renumbers the rest, so both must translate ids through one trainset.
@@ -189,7 +189,7 @@ class LowRank(_Detecting):
         found = self._examine(trainset)
         result = announced(found)
         # As in Guarded, `trainset` holds no fake account and no NaN, which would spoil its mean.
-        trainset = _edited(trainset, result.clean())
+        trainset = _edited(trainset, found.table, result.clean())
         super().fit(trainset)
         self._found, self.result_ = found, result
         self._user_of = _places(found.table.users, map(trainset.to_raw_uid, trainset.all_users()))
@@ -247,8 +247,9 @@ def _places(known: pd.Index, raw_ids: Iterable[Hashable]) -> dict[int | str, int
     return {inner: place_of[raw] for inner, raw in enumerate(raw_ids)}
 
 
-def _edited(trainset: Trainset, cleaned: pd.DataFrame) -> Trainset:
+def _edited(trainset: Trainset, table: RatingTable, cleaned: pd.DataFrame) -> Trainset:
     """The cleaned ratings in the trainset's own order, so that with no edit the model is the same too."""
+    cleaned = cleaned.drop(table.unrated.index, errors="ignore")  # A stray value would mislead any model.
     if cleaned.empty:
         raise InputError("Cleaning left no ratings to train on. List fewer accounts in drop.")
     profiles: dict[int, dict[int, float]] = defaultdict(dict)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from shilling_guard.results.cleaning import Edits, among
-from shilling_guard.results.rows import row_edits
+from shilling_guard.results.rows import kept_unrated, row_edits
 from shilling_guard.tables.messages import counted, printable
 from shilling_guard.tables.table import RatingTable
 
@@ -21,6 +21,7 @@ def describe_edits(table: RatingTable, edits: Edits, out: str) -> str:
     )
     others += [f"changed {counted(int(changed.sum()), 'rating')}"] * (edits.mode != "drop")
     n_rows = len(table.rows) + np.count_nonzero(table.repeated.index != table.repeated["latest"])
+    n_rows += table.unrated["rating"].loc[kept_unrated(table, edits)].count()
     kept, accounts = (
         counted(int(n_rows - np.count_nonzero(~by_row.kept)), "rating"),
         counted(int(edits.removed.sum()), "account"),

@@ -70,7 +70,7 @@ def row_edits(table: RatingTable, edits: Edits, *, every: bool = False) -> RowEd
 
 
 def kept_unrated(table: RatingTable, edits: Edits) -> Ints:
-    """The rows with no rating, or no item, that stay."""
+    """The rows with no rating, a stray one or no item, that stay."""
     return table.unrated.index[~_unrated_that_go(table, edits)].to_numpy()
 
 
@@ -99,11 +99,12 @@ def cleaned_frame(table: RatingTable, edits: Edits, keep_unrated: bool | None = 
 
 
 def unrated_in_frame(table: RatingTable, edits: Edits, keep_unrated: bool | None) -> Ints:
-    """A gap among ratings would spoil a trainer. A log's clicks, and reviews with no item, are no gaps."""
+    """A gap among ratings would spoil a trainer. Strays, a log's clicks and itemless rows are no gaps."""
     rows = kept_unrated(table, edits)
-    if keep_unrated is None and not table.is_log:
-        return rows[table.unrated["item"].isna()[rows].to_numpy()]
-    return rows[: 0 if keep_unrated is False else None]
+    if keep_unrated or (keep_unrated is None and table.is_log):
+        return rows
+    others = table.unrated.loc[rows]
+    return rows[(others["rating"].notna() | (others["item"].isna() & (keep_unrated is None))).to_numpy()]
 
 
 def file_changes(table: RatingTable, edits: Edits) -> Changes:

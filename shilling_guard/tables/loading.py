@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from shilling_guard.core.canonical import arrange
+from shilling_guard.tables.meaning.strays import Strays
 from shilling_guard.tables.options import Columns, ReadOptions
 from shilling_guard.tables.reading import read_settled
 from shilling_guard.tables.remedies import NO_OPTIONS, Caller, speaking_to
@@ -20,6 +21,7 @@ def load_table(
     orientation: str | None = None,
     scale: Scale | tuple[float, ...] | None = None,
     caller: Caller | None = NO_OPTIONS,
+    strays: Strays | None = None,
     **options: Any,
 ) -> RatingTable:
     """Takes what `read_ratings` takes, or a `RatingTable`. Warnings are left in the table's `reading`."""
@@ -27,7 +29,7 @@ def load_table(
         return data
     with speaking_to(caller):
         reading = ReadOptions(columns, orientation, scale, **options)
-    settled = read_settled(data, reading, caller)
+    settled = read_settled(data, reading, caller, strays)
     unit = settled.scale.to_unit(settled.rating).astype(np.float32).clip(0, 1)
     arranged = arrange(settled.user.codes, settled.item.codes, unit, settled.time)
     del unit

@@ -13,6 +13,7 @@ from shilling_guard.tables.meaning.files import read_file
 from shilling_guard.tables.meaning.frames import read_memory
 from shilling_guard.tables.meaning.records import Triples
 from shilling_guard.tables.meaning.settling import Settled, settle
+from shilling_guard.tables.meaning.strays import NO_STRAYS, Strays
 from shilling_guard.tables.options import Columns, ReadOptions
 from shilling_guard.tables.remedies import READ_RATINGS, Caller, speaking_to
 from shilling_guard.tables.table import as_written
@@ -39,7 +40,7 @@ def read_ratings(
 ) -> pd.DataFrame:
     """Read a table as the columns user, item, rating and, if it has times, timestamp in Unix seconds.
 
-    Ids from a file are text, exactly as written. Unrated rows are left out.
+    Ids from a file are text, exactly as written. Unrated rows are left out. Stray values stay.
     If the table has no rating column, every rating is 1. A guess that could be
     wrong gives a warning that names the option below which settles it.
 
@@ -79,24 +80,28 @@ def read_ratings(
         "scale": None if scale is None or repeats == "sum" else [float(end) for end in scale],
         "repeats": "keep" if settled.reading.repeats == "keep" and len(settled.repeated) else None,
     }
-    if settled_options := {name: value for name, value in stated.items() if value is not None}:
-        frame.attrs[_SETTLED] = {"options": settled_options, "range": _range_of(frame)}
+    settled_options = {name: value for name, value in stated.items() if value is not None}
+    if settled_options or settled.scale.counts:  # The column's name may be all that showed them to be counts.
+        note = {"options": settled_options, "range": _range_of(frame), "counts": settled.scale.counts}
+        frame.attrs[_SETTLED] = note
     return frame
 
 
-def read_settled(data: Any, options: ReadOptions, caller: Caller | None = None) -> Settled:
+def read_settled(
+    data: Any, options: ReadOptions, caller: Caller | None = None, strays: Strays | None = None
+) -> Settled:
     """Messages name their remedies as `caller` takes them, or else as flags."""
     note = (
         data.attrs.get(_SETTLED) if isinstance(data, pd.DataFrame) and options.orientation is None else None
     )
     if note and note["range"] == _range_of(data):  # The note outlives a change of the ratings' unit.
-        carried = note["options"]
+        carried, strays = note["options"], NO_STRAYS if note.get("counts") else strays
         options = replace(
             options, **{name: carried[name] for name in carried if getattr(options, name) is None}
         )
     is_file = isinstance(data, str | os.PathLike) or hasattr(type(data), "read")
     with speaking_to(caller):
-        settled = settle(read_file(data, options) if is_file else read_memory(data, options), options)
+        settled = settle((read_file if is_file else read_memory)(data, options), options, strays=strays)
     if caller is not None:
         settled.reading = replace(
             settled.reading, warnings=tuple(map(caller.reworded, settled.reading.warnings))
@@ -113,6 +118,7 @@ def _range_of(frame: pd.DataFrame) -> list[float]:
 
 def _plain_frame(settled: Settled) -> pd.DataFrame:
     user, item, rating, time = settled.user, settled.item, settled.rating, settled.time
+    rows = settled.rows
     if settled.reading.repeats == "keep" and len(repeated := settled.repeated):
         assert settled.rows is not None
         rows = np.union1d(settled.rows, repeated.index)
@@ -128,4 +134,12 @@ def _plain_frame(settled: Settled) -> pd.DataFrame:
         rating[own] = repeated["rating"]
         if time is not None:
             time[own] = repeated["time"]
-    return Triples(user._replace(ids=as_written(user.ids, settled.guests)), item, rating, time).frame()
+
+    def written(part: Triples) -> pd.DataFrame:
+        return replace(part, user=part.user._replace(ids=as_written(part.user.ids, settled.guests))).frame()
+
+    frame = written(Triples(user, item, rating, time))
+    if rows is None or not len(settled.strays.rating):
+        return frame
+    order = np.argsort(np.r_[rows, settled.unrated["rating"].dropna().index])
+    return pd.concat([frame, written(settled.strays)[frame.columns]]).iloc[order].reset_index(drop=True)

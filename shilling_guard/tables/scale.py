@@ -23,6 +23,13 @@ class Scale:
     step: float | None = None
     counts: bool = False  # Plays, hours and the like, which are weights and not opinions.
     doubtful: float | None = field(default=None, compare=False)  # A lowest value that may mean "not rated".
+    stated: bool = field(default=False, compare=False)  # The caller gave it, so no value is a stray.
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        """The ends, with room for the error of a narrower float."""
+        slack = 1e-6 * (self.high - self.low)
+        return self.low - slack, self.high + slack
 
     def to_unit(self, values: ArrayLike) -> Floats:
         """Map ratings to 0..1. On a scale of one value, every rating is 1."""
@@ -82,7 +89,7 @@ def stated_scale(scale: "Scale | tuple[float, ...]") -> Scale:
         return scale
     try:
         low, high, *step = map(float, scale)
-        stated = Scale(low, high, step[0] if step else None)
+        stated = Scale(low, high, step[0] if step else None, stated=True)
         span = stated.high - stated.low
         usable = len(step) < 2 and 0 < span < np.inf and (stated.step is None or 0 < stated.step <= span)
     except (TypeError, ValueError):
@@ -101,7 +108,8 @@ def find_scale(ratings: Floats, stated: Scale | None = None) -> Scale:
         return stated
     levels = pd.unique(ratings)
     low, high = (stated.low, stated.high) if stated else (float(levels.min()), float(levels.max()))
-    return Scale(low, high, _common_step(np.union1d(levels, [low, high])))
+    step = _common_step(np.union1d(levels, [low, high]))
+    return Scale(low, high, step, stated=stated is not None and stated.stated)
 
 
 def _common_step(levels: Floats) -> float | None:

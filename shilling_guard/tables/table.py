@@ -82,7 +82,8 @@ class RatingTable:
     has_ratings: bool
     reading: Reading
     origin: Origin
-    unrated: pd.DataFrame  # user and item of each row that holds no rating or no item, indexed by row.
+    # Each row that is in no cell, indexed by row: its user, its item if any, and its rating if it is a stray.
+    unrated: pd.DataFrame
     # Each row of a pair that has several, indexed by row: its own rating and time, and the `latest` of them.
     repeated: pd.DataFrame
     guests: pd.Series  # What each guest row has for a user, indexed by its stand-in among `users`.

@@ -141,7 +141,7 @@ def test_a_zero_that_may_mean_unrated_is_never_given_a_value(genuine):
 @pytest.mark.filterwarnings("ignore:.*not rated")
 @pytest.mark.parametrize(("marker", "step"), [(0, 1), (-1, 1), (0, 0.5)])
 def test_no_rating_is_rewritten_to_a_value_that_may_mean_unrated(genuine, marker, step):
-    stars = (genuine["rating"].round().clip(1, 5) * step).mask(genuine.index == genuine.index[1], 5)
+    stars = (genuine["rating"].round().clip(1, 5) * step).mask(genuine.index % 100 == 1, 5)
     table = genuine.assign(rating=stars.mask((genuine["user"] % 10 == 0) & (genuine.index % 9 > 0), marker))
     result, rated = sg.detect(table, noise=0.2), table["rating"] != marker
     for choices in ({"mode": "repair"}, {"mode": "low-rank"}, {"mode": "low-rank", "round": True}):

@@ -252,6 +252,22 @@ def test_a_broker_and_an_event_are_found_and_cleaned_as_by_the_local_engine(sess
     assert_same(spread.clean(mode="repair"), here.clean(mode="repair"))
 
 
+def test_strays_are_the_local_engines(session, ratings, fakes):
+    frame = ratings.astype({"rating": float})
+    rows = frame.index[~frame["user"].isin(fakes)][:3]
+    frame.loc[rows, "rating"] = [7, -3, 3.7]
+    frame.loc[len(frame)] = "alone", "unheard of", 45, 0
+    with pytest.warns(UserWarning, match="off the scale of 1 to 5 in steps of 1"):
+        spread, here = spark.detect(to_spark(session, frame)), sg.detect(frame)
+    reading = spread.summary()["reading"]
+    assert reading["skipped"] == {"stray": 4}
+    assert "user 'alone', item 'unheard of': the rating 45" in reading["warnings"][0]
+    assert set(in_order(spread.accounts, ["user"]).query("flagged")["user"]) == fakes
+    cleaned = in_order(spread.clean(mode="low-rank"))
+    assert_same(cleaned, here.clean(mode="low-rank"))
+    assert cleaned["rating"].isin([7, -3, 3.7, 45]).sum() == 4
+
+
 def test_columns_are_numbered_and_served_as_the_local_engines(session, monkeypatch):
     """Real values, ids that only their order tells apart, an account with no rating, and few times."""
     rng = np.random.default_rng(3)

@@ -107,14 +107,19 @@ def test_with_nothing_to_clean_the_model_is_the_unguarded_one(ratings, name):
     assert estimates(guarded, asked) == estimates(algo_class(**keywords).fit(trainset), asked)
 
 
-def test_a_stray_value_does_not_stretch_the_scale(ratings, fakes):
-    user = ratings["user"][~ratings["user"].isin(fakes)].index[0]
-    trainset = dataset(
-        ratings.assign(rating=ratings["rating"].mask(ratings.index == user, 50))
-    ).build_full_trainset()
-    with pytest.warns(UserWarning, match="far outside its rating_scale of 1 to 5"):
-        result = Guarded(BaselineOnly, algo_params=QUIET).fit(trainset).result_
-    assert result.campaigns["direction"].tolist() == ["push"]
+@pytest.mark.parametrize("value", [7, 50, -3])
+@pytest.mark.parametrize("make", [lambda: Guarded(BaselineOnly, algo_params=QUIET), LowRank])
+def test_a_stray_value_does_not_stretch_the_scale(ratings, fakes, make, value):
+    row = ratings["user"][~ratings["user"].isin(fakes)].index[0]
+    table = ratings.assign(rating=ratings["rating"].mask(ratings.index == row, value))
+    table.loc[len(table)] = "alone", "unheard of", value, 0
+    with pytest.warns(UserWarning, match=f"the rating {value}.*off the scale of 1 to 5"):
+        algo = make().fit(dataset(table).build_full_trainset())
+    assert algo.result_.campaigns["direction"].tolist() == ["push"]
+    assert set(algo.result_.accounts.query("flagged")["user"]) == fakes
+    assert (algo.result_.clean()["rating"] == value).sum() == 2
+    assert set(cells(algo.trainset).values()) == {1, 2, 3, 4, 5}
+    assert algo.trainset.n_ratings == len(algo.result_.clean()) - 2
 
 
 def test_a_scale_that_was_left_at_its_default_costs_no_rating(ratings):

@@ -76,10 +76,6 @@ def test_wide_sheet_with_a_blank_corner(save, read):
     assert read(path, orientation="items-by-users")[0] == ("10", "1", 4)
 
 
-def test_a_slip_that_stretches_the_scale(save, read):
-    assert read(save(rated([1, 2, 3, 4, 5] * 4 + [55]))).warned("line 22: the rating 55")
-
-
 def test_comma_that_may_group_thousands(save, read):
     path = save("user;item;rating\na;k;1,234\n")
     assert read(path).warned("--decimal")

@@ -11,7 +11,9 @@ from shilling_guard.integrations.spark.parts import Recipe
 from shilling_guard.tables.meaning.records import Records
 from shilling_guard.tables.meaning.repeats import Merging
 from shilling_guard.tables.meaning.settling import Settled
-from shilling_guard.tables.meaning.unrated import far_marker, near_marker, stray_extreme
+from shilling_guard.tables.meaning.sightings import Sightings, sight
+from shilling_guard.tables.meaning.strays import NO_STRAYS, Strays, find_strays
+from shilling_guard.tables.meaning.unrated import far_marker, near_marker
 from shilling_guard.tables.messages import counted
 
 _MOST_LEVELS = 4096
@@ -26,6 +28,7 @@ class Census:
     merging: Merging
     has_times: bool
     warnings: list[str]
+    strays: Sightings
 
     def __add__(self, other: "Census") -> "Census":
         if self.items is None or other.items is None:
@@ -40,33 +43,36 @@ class Census:
             Merging(*map(add, self.merging, other.merging)),
             self.has_times or other.has_times,
             self.warnings or other.warnings,  # Every part would raise the same doubts, with its own example.
+            self.strays + other.strays,
         )
 
-    def doubts(self, recipe: Recipe) -> tuple[float | None, list[str]]:
-        """A number to read as "not rated", which is guessed only of a file, and warnings of odd values."""
-        stated, scale = recipe.options.unrated_values(), recipe.options.known_scale()
+    def doubts(self, recipe: Recipe) -> tuple[float | None, Strays, list[str]]:
+        """A number to read as "not rated", which is guessed only of a file; the strays; and any warning."""
+        options, stated = recipe.options, recipe.options.unrated_values()
         tally = self.tally[~self.tally.index.isin(stated or [])].sort_index()
-        if tally.empty:
-            return None, []
-        levels, counts = tally.index.to_numpy(), tally.to_numpy()
-        far = far_marker(levels)
-        odd = near_marker(levels, counts) if far is None else far
-        guess = None
-        if stated is None and scale is None and odd is not None:
-            guess = far if recipe.is_file else None
-            taken = "a rating, but may mean 'not rated'" if guess is None else "'not rated'"
-            doubt = f"was read as {taken}. Settle it with --unrated {odd:g} or --unrated none"
-        elif scale is None and (odd := stray_extreme(levels, counts)) is not None:
-            doubt = "lies far from the rest and stretches the scale. Correct it, or state it with --scale"
-        else:
-            return None, []
-        return guess, [f"{recipe.name}: the rating {odd:g} ({counted(int(tally[odd]), 'row')}) {doubt}."]
+        if tally.empty or options.scale is not None:
+            return None, NO_STRAYS, []
+        guess = far_marker(tally.index.to_numpy()) if recipe.is_file and stated is None else None
+        strays = find_strays(tally[tally.index != guess], recipe.names[recipe.roles["rating"]], options)
+        rest, odd = tally[~strays.among(tally.index.to_numpy())], guess
+        if odd is None and stated is None:
+            odd = far_marker(rest.index.to_numpy()) or near_marker(rest.index.to_numpy(), rest.to_numpy())
+        if odd is None:
+            return None, strays, []
+        taken = "a rating, but may mean 'not rated'" if guess is None else "'not rated'"
+        warning = (
+            f"{recipe.name}: the rating {odd:g} ({counted(int(tally[odd]), 'row')}) was read as {taken}. "
+            f"Settle it with --unrated {odd:g} or --unrated none."
+        )
+        return guess, strays, [warning]
 
 
-def take_census(records: Records, settled: Settled | None) -> Census:
-    tally = _coarse(pd.Series(records.rating, dtype=np.float64).value_counts(sort=False))
+def take_census(recipe: Recipe, records: Records, settled: Settled | None) -> Census:
+    is_stray, rating = recipe.is_stray(records), np.zeros(0) if records.rating is None else records.rating
+    strays = sight(rating, np.flatnonzero(is_stray), records.where)
+    tally = _coarse(pd.Series(rating[~is_stray] if strays.rows else rating).value_counts(sort=False))
     if settled is None:
-        return Census(None, np.zeros(0), tally, 0, Merging(0, 0), False, records.warnings)
+        return Census(None, np.zeros(0), tally, 0, Merging(0, 0), False, records.warnings, strays)
     return Census(
         settled.item.ids,
         _thinned(np.unique(settled.rating)),
@@ -75,6 +81,7 @@ def take_census(records: Records, settled: Settled | None) -> Census:
         settled.merging,
         settled.time is not None,
         [*records.warnings, *(text for text in settled.reading.warnings if "as guests'" in text)],
+        strays,
     )
 
 

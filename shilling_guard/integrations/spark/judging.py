@@ -76,10 +76,13 @@ class Judge:
             values = pd.to_numeric(as_text(rows[column_at(place)]).to_pandas(), errors="coerce").to_numpy(
                 float, True
             )
+        if (is_stray := self.recipe.is_stray(records)).any():  # They may be spelt, as "7 stars" is.
+            values[is_stray] = np.asarray(records.rating)[is_stray]
         if (part := self._judge(rows, records)) is None:
             listed = np.r_[among(records.user.ids, choices["drop"]), False][records.user.codes]
             stays = self.recipe.layout.is_log if keep_unrated is None else keep_unrated
-            kept = np.flatnonzero(~listed & (stays | ((records.item.codes < 0) & (keep_unrated is None))))
+            itemless = (records.item.codes < 0) & (keep_unrated is None)
+            kept = np.flatnonzero(~listed & (stays | is_stray | itemless))
         else:
             edits = plan_edits(part.table, part.distrust, part.anomalous, part.expected, **choices)
             by_row = row_edits(part.table, edits, every=True)

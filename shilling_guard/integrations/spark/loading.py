@@ -23,6 +23,7 @@ from shilling_guard.tables.meaning.kind import kind_of, with_kind
 from shilling_guard.tables.meaning.layout import no_ratings
 from shilling_guard.tables.meaning.repeats import check_merging
 from shilling_guard.tables.meaning.settling import default_repeats
+from shilling_guard.tables.meaning.strays import NO_STRAYS
 from shilling_guard.tables.scale import Scale, find_scale
 from shilling_guard.tables.table import Reading
 
@@ -45,11 +46,12 @@ def loaded(source: Source) -> Iterator[tuple[SparkTable, SparkColumns]]:
     """All that is cached or broadcast for the columns is freed when the block ends."""
     with ExitStack() as held:
         read, census = _read(source, held)
-        marker, doubts = census.doubts(source.recipe)
-        if marker is not None:
+        marker, strays, doubts = census.doubts(source.recipe)
+        if marker is not None or strays != NO_STRAYS:
             read.unpersist()
-            options = replace(source.recipe.options, unrated=[marker])
-            source = replace(source, recipe=replace(source.recipe, options=options))
+            options = source.recipe.options
+            options = options if marker is None else replace(options, unrated=[marker])
+            source = replace(source, recipe=replace(source.recipe, options=options, strays=strays))
             read, census = _read(source, held)
         recipe, has_ratings = source.recipe, "rating" in source.recipe.roles
         if census.items is None:
@@ -77,7 +79,9 @@ def loaded(source: Source) -> Iterator[tuple[SparkTable, SparkColumns]]:
         guests = users[:0].append(parts.map(lambda keyed: keyed[1].guests).filter(len).collect())
         read.unpersist()
 
-        unrated, merged_rows = source.rows - n_rated, census.merging.rows * (way != "keep")
+        skipped = {"unrated": source.rows - n_rated - census.strays.rows, "stray": census.strays.rows}
+        doubts += census.strays.warnings(scale)
+        merged_rows = census.merging.rows * (way != "keep")
         reading = Reading(
             recipe.name if recipe.is_file else "the Spark frame",
             "Parquet" if recipe.is_file else "one rating a row",
@@ -87,7 +91,7 @@ def loaded(source: Source) -> Iterator[tuple[SparkTable, SparkColumns]]:
             len(users) - len(guests),
             len(census.items),
             merged_rows,
-            {"unrated": unrated} if unrated > 0 else {},
+            {cause: count for cause, count in skipped.items() if count > 0},
             (*source.warnings, *census.warnings, *(() if scale.counts else doubts)),
             kind_of(scale, has_ratings),
             len(guests),
@@ -115,7 +119,7 @@ def _pack(recipe: Recipe, batches: Iterable[pa.RecordBatch]) -> Iterator[pa.Reco
         records = recipe.records(rows)
         kept = recipe.settled(records)
         part = None if kept is None else part_of(kept)
-        content = take_census(records, kept), part
+        content = take_census(recipe, records, kept), part
     except InputError as error:  # Raised here, it would be retried and then buried in a Java trace.
         content = error, None
     yield pa.record_batch([pa.array([pickle.dumps(content)])], ["part"])

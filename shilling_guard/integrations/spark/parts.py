@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from shilling_guard.core.arrays import Floats, Ints
+from shilling_guard.core.arrays import Bools, Floats, Ints
 from shilling_guard.core.canonical import assemble, levels_of
 from shilling_guard.core.errors import InputError
 from shilling_guard.core.observed import Observed
@@ -16,6 +16,7 @@ from shilling_guard.tables.meaning.event_types import rating_cells
 from shilling_guard.tables.meaning.frames import code_ids
 from shilling_guard.tables.meaning.records import Coded, Records, Roles, Triples
 from shilling_guard.tables.meaning.settling import Settled, settle
+from shilling_guard.tables.meaning.strays import NO_STRAYS, Strays
 from shilling_guard.tables.meaning.times import TimeParser
 from shilling_guard.tables.messages import shown
 from shilling_guard.tables.numbers import RatingParser
@@ -63,6 +64,7 @@ class Recipe:
     # These follow from the whole table's kind, once that is known.
     repeats: str | None = None
     counts: bool = False
+    strays: Strays = NO_STRAYS
 
     @property
     def roles(self) -> dict[str, int]:
@@ -111,11 +113,16 @@ class Recipe:
         unrated, gaps = self.options.unrated_values() or [], records.item.codes < 0
         if records.rating is not None:
             gaps |= np.isnan(records.rating) | np.isin(records.rating, unrated)
-        if gaps.all():
+        if (gaps | self.is_stray(records)).all():
             return None
-        return settle(
-            records, replace(self.options, unrated=unrated, repeats=self.repeats or "latest"), self.counts
-        )
+        options = replace(self.options, unrated=unrated, repeats=self.repeats or "latest")
+        return settle(records, options, self.counts, self.strays)
+
+    def is_stray(self, records: Records) -> Bools:
+        if records.rating is None:
+            return np.zeros(len(records.item.codes), bool)
+        rated = (records.item.codes >= 0) & ~np.isin(records.rating, self.options.unrated_values() or [])
+        return rated & self.strays.among(records.rating)
 
     def _column(self, rows: pa.Table, role: str) -> pa.Array:
         return rows[column_at(self.roles[role])].combine_chunks()

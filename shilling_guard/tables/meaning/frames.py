@@ -1,7 +1,7 @@
 """Data in memory as records: frames, matrices, and Surprise's datasets and trainsets."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from itertools import chain
 from typing import Any
@@ -20,12 +20,11 @@ from shilling_guard.tables.meaning.records import Coded, Records, Triples
 from shilling_guard.tables.meaning.roles import find_roles
 from shilling_guard.tables.meaning.sample import SAMPLE_ROWS
 from shilling_guard.tables.meaning.times import TimeParser
-from shilling_guard.tables.messages import counted, listed, shown
+from shilling_guard.tables.messages import shown
 from shilling_guard.tables.names import meaning_of
 from shilling_guard.tables.numbers import NumberStyle, RatingParser
 from shilling_guard.tables.options import ROLES, ReadOptions
 
-_STRAYS = 0.005  # of the ratings, at most, at either end
 _COPIES_ON_WRITE = int(pd.__version__.split(".")[0]) >= 3
 
 
@@ -56,12 +55,12 @@ def read_memory(data: Any, options: ReadOptions) -> Records:
     if hasattr(data, "__array__") and not hasattr(data, "shape") and options.orientation is not None:
         return _read_matrix(np.asarray(data), options)
     if hasattr(data, "all_ratings") and hasattr(data, "to_raw_uid"):
-        return _read_surprise(_trainset_frame(data), data, options, "the Surprise trainset")
+        return _read_frame(_trainset_frame(data), options, "the Surprise trainset")
     if hasattr(data, "raw_ratings"):
         frame = _rows_frame(data.raw_ratings)
         if "timestamp" in frame and frame["timestamp"].isna().all():
             del frame["timestamp"]
-        return _read_surprise(frame, getattr(data, "reader", None), options, "the Surprise dataset")
+        return _read_frame(frame, options, "the Surprise dataset")
     frame = _as_pandas(data)
     return _read_matrix(frame, options) if options.orientation else _read_frame(frame, options, "the frame")
 
@@ -91,21 +90,6 @@ def _as_pandas(data: Any) -> pd.DataFrame:
         f"Cannot read ratings from a {type(data).__name__}. Give a path, a pandas, Polars or Arrow frame, "
         "a Surprise dataset or trainset, or a matrix with its orientation."
     )
-
-
-def _read_surprise(frame: pd.DataFrame, owner: Any, options: ReadOptions, source: str) -> Records:
-    """Surprise checks no rating against the scale that it is told, which is often only its default."""
-    if options.scale is not None or not hasattr(owner, "rating_scale") or "rating" not in frame:
-        return _read_frame(frame, options, source)
-    (low, high), values = owner.rating_scale, frame["rating"]
-    stray = ~values.between(low - (high - low) / 4, high + (high - low) / 4) & values.notna()
-    stray &= ~values.between(values.quantile(_STRAYS, "higher"), values.quantile(1 - _STRAYS, "lower"))
-    records = _read_frame(frame.assign(rating=values.mask(stray)), options, source)
-    warning = (
-        f"{source}: {listed(values[stray].unique().tolist(), most=3)} ({counted(int(stray.sum()), 'row')}) "
-        f"is far outside its rating_scale of {low:g} to {high:g}, and was read as 'not rated'."
-    )
-    return replace(records, warnings=[*records.warnings, *[warning] * bool(stray.any())])
 
 
 def _rows_frame(rows: list[tuple[Any, ...]]) -> pd.DataFrame:

@@ -1,4 +1,4 @@
-"""From an input's rows to its ratings: set aside the unrated, tell guests and repeats, and find the scale."""
+"""From an input's rows to its ratings: set aside gaps and strays, tell guests and repeats, find the scale."""
 
 from dataclasses import dataclass, replace
 
@@ -10,9 +10,11 @@ from shilling_guard.core.errors import InputError
 from shilling_guard.tables.meaning.guests import Guests, no_guests, separate_guests
 from shilling_guard.tables.meaning.kind import are_counts, kind_of, with_kind
 from shilling_guard.tables.meaning.layout import no_ratings
-from shilling_guard.tables.meaning.records import Coded, Records, Roles
+from shilling_guard.tables.meaning.records import Coded, Records, Roles, Triples
 from shilling_guard.tables.meaning.repeats import Merging, check_merging, count_merging, find_repeats
-from shilling_guard.tables.meaning.unrated import far_marker, near_marker, stray_extreme
+from shilling_guard.tables.meaning.sightings import sight
+from shilling_guard.tables.meaning.strays import NO_STRAYS, Strays, find_strays
+from shilling_guard.tables.meaning.unrated import far_marker, near_marker
 from shilling_guard.tables.messages import counted, listed
 from shilling_guard.tables.options import ReadOptions
 from shilling_guard.tables.scale import Scale, find_scale
@@ -39,18 +41,26 @@ class Settled:
     guests: pd.Series
     is_log: bool
     merging: Merging
+    strays: Triples  # The rows of `unrated` that hold a rating.
 
 
-def settle(records: Records, options: ReadOptions, counts: bool | None = None) -> Settled:
-    """`counts` says whether the values are, for a part of a table that cannot tell by itself."""
+def settle(
+    records: Records, options: ReadOptions, counts: bool | None = None, strays: Strays | None = None
+) -> Settled:
+    """`counts` and `strays` are given where they are settled already, as for a part of a table."""
     has_ratings = records.rating is not None
     written = np.ones(len(records.user.codes)) if records.rating is None else records.rating
     warnings, name = list(records.warnings), records.columns.get("rating", "")
     has_item = records.item.codes >= 0
     kept = ~np.isnan(written) & has_item
     tally = pd.Series(written[kept], copy=False).value_counts(sort=False).sort_index()
+    is_stray = np.zeros(len(kept), bool)
     if has_ratings:
-        kept &= ~np.isin(written, _markers(records, written, tally, options, warnings))
+        markers, strays = _odd_values(records, written, tally, options, strays, warnings)
+        kept &= ~np.isin(written, markers)
+        is_stray = kept & strays.among(written)
+        kept &= ~is_stray
+        tally = tally[~strays.among(tally.index.to_numpy())]
         _check_scale(records, written, kept, options.known_scale())
     if not kept.any():
         raise no_ratings(records.source)
@@ -81,13 +91,19 @@ def settle(records: Records, options: ReadOptions, counts: bool | None = None) -
     elif len(repeats.rows) and has_ratings:
         own = find_scale(rating[kept], options.known_scale())
         scale = replace(own, counts=scale.counts, doubtful=scale.doubtful)
+    stray_rows = np.flatnonzero(is_stray)
+    warnings += sight(written, stray_rows, records.where).warnings(scale, is_guards=options.scale is not None)
     rows = None if kept.all() else np.flatnonzero(kept).astype(np.int32)
     chosen = slice(None) if rows is None else rows
     user, item = guests.user.only(chosen), records.item.only(chosen)
     time = None if records.time is None else records.time[chosen]
 
     n_guests = int(user.ids.isin(guests.written.index).sum()) if len(guests.written) else 0
-    skipped = records.skipped | {"unrated": int(has_item[unrated].sum()), "itemless": int((~has_item).sum())}
+    skipped = records.skipped | {
+        "unrated": int(has_item[unrated].sum()) - len(stray_rows),
+        "stray": len(stray_rows),
+        "itemless": int((~has_item).sum()),
+    }
     reading = Reading(
         records.source,
         records.layout,
@@ -124,13 +140,23 @@ def settle(records: Records, options: ReadOptions, counts: bool | None = None) -
         reading,
         records.origin,
         pd.DataFrame(
-            {"user": guests.user.values(unrated), "item": np.r_[items, [None]][records.item.codes[unrated]]},
+            {
+                "user": guests.user.values(unrated),
+                "item": np.r_[items, [None]][records.item.codes[unrated]],
+                "rating": np.where(is_stray[unrated], written[unrated], np.nan),
+            },
             index=unrated,
         ),
         repeated.sort_index(),
         guests.written,
         records.roles.is_log,
         merging,
+        Triples(
+            guests.user.only(stray_rows),
+            records.item.only(stray_rows),
+            written[stray_rows],
+            None if records.time is None else records.time[stray_rows],
+        ),
     )
 
 
@@ -152,45 +178,48 @@ def _guests(records: Records, warnings: list[str]) -> Guests:
     return guests
 
 
-def _markers(
-    records: Records, rating: Floats, tally: pd.Series, options: ReadOptions, warnings: list[str]
-) -> list[float]:
-    """The numbers that mean "not rated". Only a file's are guessed: data in memory is taken as it is."""
-    stated, scale = options.unrated_values(), options.known_scale()
-    tally = tally[~tally.index.isin(stated or [])]
-    levels, counts = tally.index.to_numpy(), tally.to_numpy()
-    if not len(levels) or (scale.counts if scale else are_counts(tally, records.columns.get("rating", ""))):
-        return stated or []
+def _odd_values(
+    records: Records,
+    rating: Floats,
+    tally: pd.Series,
+    options: ReadOptions,
+    strays: Strays | None,
+    warnings: list[str],
+) -> tuple[list[float], Strays]:
+    """The numbers that mean "not rated", which are guessed only of a file, and the strays among the rest."""
+    stated, scale, name = options.unrated_values(), options.known_scale(), records.columns.get("rating", "")
+    markers, tally = stated or [], tally[~tally.index.isin(stated or [])]
+    if tally.empty or (scale.counts if scale else are_counts(tally, name)):
+        return markers, strays or NO_STRAYS
 
-    def place(value: float) -> str:
-        return f"{records.where(int(np.argmax(rating == value)))}: the rating {value:g}"
+    def far_in(levels: Floats) -> float | None:
+        return 0.0 if records.zero_is_unrated and levels[0] == 0 else far_marker(levels)
 
-    far = 0.0 if records.zero_is_unrated and levels[0] == 0 else far_marker(levels)
-    doubt = near_marker(levels, counts) if far is None else far
-    if stated is None and doubt is not None and not (scale and scale.low <= doubt <= scale.high):
-        times = counted(int(tally[doubt]), "row")
-        if far is not None and records.is_file:
-            warnings.append(
-                f"{place(far)} was read as 'not rated' ({times}). If it is a rating, give --unrated none."
-            )
-            return [far]
-        warnings.append(
-            f"{place(doubt)} was read as a rating ({times}), but may mean 'not rated'. "
-            f"Settle it with --unrated {doubt:g} or --unrated none."
-        )
-    elif scale is None and (stray := stray_extreme(levels, counts)) is not None:
-        warnings.append(
-            f"{place(stray)} lies far from the rest and stretches the scale. If it is a slip, correct it; "
-            "if not, state the scale with --scale."
-        )
-    return stated or []
+    def is_open(value: float) -> bool:
+        return stated is None and not (scale and scale.low <= value <= scale.high)
+
+    def warn(value: float, reading: str, remedy: str) -> None:
+        place, rows = records.where(int(np.argmax(rating == value))), counted(int(tally[value]), "row")
+        warnings.append(f"{place}: the rating {value:g} was read as {reading} ({rows}){remedy}.")
+
+    if records.is_file and (far := far_in(tally.index.to_numpy())) is not None and is_open(far):
+        warn(far, "'not rated'", ". If it is a rating, give --unrated none")
+        return [far], strays or find_strays(tally.drop(far), name, options)
+    strays = strays or find_strays(tally, name, options)
+    rest = tally[~strays.among(tally.index.to_numpy())]
+    if len(levels := rest.index.to_numpy()):
+        doubt = near_marker(levels, rest.to_numpy()) if (far := far_in(levels)) is None else far
+        if doubt is not None and is_open(doubt):
+            remedy = f"Settle it with --unrated {doubt:g} or --unrated none"
+            warn(doubt, "a rating", f", but may mean 'not rated'. {remedy}")
+    return markers, strays
 
 
 def _check_scale(records: Records, rating: Floats, kept: Bools, scale: Scale | None) -> None:
     if scale is None or scale.counts:  # A new count may well pass the old ones.
         return
-    slack = 1e-6 * (scale.high - scale.low)
-    for row in np.flatnonzero(kept & ((rating < scale.low - slack) | (rating > scale.high + slack)))[:1]:
+    lowest, highest = scale.bounds
+    for row in np.flatnonzero(kept & ((rating < lowest) | (rating > highest)))[:1]:
         raise InputError(
             f"{records.where(int(row))}: the rating {rating[row]:g} is outside the scale of {scale.low:g} to "
             f"{scale.high:g}. Correct it, widen the scale (a guard keeps the one that it was fitted with), "

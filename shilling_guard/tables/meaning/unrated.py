@@ -1,4 +1,4 @@
-"""Numbers that may stand for "not rated", and values that may be slips."""
+"""Numbers that may stand for "not rated"."""
 
 import numpy as np
 
@@ -25,15 +25,3 @@ def near_marker(levels: Floats, counts: Ints) -> float | None:
     if levels[0] == -1 or (levels[0] == 0 and (counts[0] > counts[1] or counts[0] > counts.sum() / 20)):
         return float(levels[0])
     return None
-
-
-def stray_extreme(levels: Floats, counts: Ints) -> float | None:
-    """A rare value so far out that it more than doubles the scale."""
-    below = np.cumsum(counts) / counts.sum()
-    rare = max(0.001, 1.5 / counts.sum())
-    if rare > 0.2:
-        return None
-    low, high = levels[np.searchsorted(below, [rare, 1 - rare])]
-    if high == low or levels[-1] - levels[0] <= 2 * (high - low) + 1:
-        return None
-    return float(levels[-1] if levels[-1] - high > low - levels[0] else levels[0])
