@@ -15,9 +15,9 @@ from public_sets import CLASSIC, EVASIVE, labels, load, parser_for, present, sho
 from sklearn.metrics import f1_score
 
 import shilling_guard as sg
-from shilling_guard.detection.accounts.evidence import KINDS, Reference
-from shilling_guard.detection.accounts.profiles import weigh_accounts
 from shilling_guard.detection.columns import LocalColumns
+from shilling_guard.detection.profiles.evidence import KINDS, Reference
+from shilling_guard.detection.profiles.weighing import weigh_accounts
 from shilling_guard.tables.loading import load_table
 
 PARTS = {

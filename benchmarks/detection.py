@@ -16,6 +16,7 @@ from public_sets import (
     MOVIELENS,
     each_table,
     held_out,
+    kept_back,
     labels,
     load,
     run_sections,
@@ -125,9 +126,8 @@ def spammers(options: Namespace) -> None:
     for name in each_table(options, ["amazon-spam", "bitcoin-otc"]):
         ratings, truth = load(options.data, name), labels(options.data, name)
         accounts = sg.detect(ratings).accounts.set_index("user")
-        users = pd.Series(pd.unique(ratings["user"]))  # Halves alternate in order of first appearance.
-        halves = {"tuning half": users[::2], "held-out half": users[1::2]} if name == "amazon-spam" else {}
-        for part, some in (halves | {"all labels": users}).items():
+        users = pd.Series(pd.unique(ratings["user"]))
+        for part, some in {"labels kept back": users[kept_back(users)], "all labels": users}.items():
             y = truth[truth.index.isin(some)]
             flagged, score = accounts["flagged"][y.index], accounts["score"][y.index]
             rows[f"{name}, {part}"] = {

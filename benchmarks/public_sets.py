@@ -21,6 +21,14 @@ Section = Callable[[argparse.Namespace], None]
 POLLS = ["polis-brexit", "polis-taxes", "polis-uber", "polis-climate"]
 # Protests, a farm and camps of voters, which the tables of untouched sets do not mix with the others.
 EVENTFUL = ["steam-2015", "steam-january-2025", *POLLS, "wiki-elections"]
+# The item, the first day, and the day after the last.
+PROTESTS = {
+    "steam-2015": [("72850", "2015-04-23", "2015-04-28")],
+    "amazon-magazines": [
+        ("B00009YETQ", "2014-09-01", "2014-10-01"),
+        ("B00077B7M6", "2009-07-01", "2009-08-01"),
+    ],
+}
 FILES = {
     "ml-100k": "ml-100k/u.data",
     "ml-latest-small": "ml-latest-small/ratings.csv",
@@ -131,6 +139,11 @@ def labels(folder: Path, name: str) -> pd.Series:
     }[name]
     frame = pd.read_csv(folder / path, sep=separator, names=["user", "label"], dtype={"user": str})
     return frame.drop_duplicates("user").set_index("user")["label"] == attacker
+
+
+def kept_back(users: pd.Series) -> pd.Series:
+    """Half of a labelled set's accounts. No model is fitted on their labels."""
+    return pd.Series(pd.util.hash_array(users.to_numpy(object)) % 2 == 1, users.index)
 
 
 def fakes(folder: Path, name: str) -> pd.Series:

@@ -11,21 +11,25 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from live_site import flagged, untouched_result
-from public_sets import CLASSIC, POLLS, each_case, each_table, labels, load, run_sections, seeds_of, show
+from public_sets import (
+    CLASSIC,
+    POLLS,
+    PROTESTS,
+    each_case,
+    each_table,
+    kept_back,
+    labels,
+    load,
+    run_sections,
+    seeds_of,
+    show,
+)
 
 import shilling_guard as sg
 from shilling_guard.evaluation.synthetic import generate
 
 LOGS = ["ml-100k", "movietweetings", "amazon-magazines", "steam-reviews"]
 UNTOUCHED = [*POLLS, "wiki-elections", "steam-2015", *LOGS]
-# The item, the first day, and the day after the last.
-PROTESTS = {
-    "steam-2015": [("72850", "2015-04-23", "2015-04-28")],
-    "amazon-magazines": [
-        ("B00009YETQ", "2014-09-01", "2014-10-01"),
-        ("B00077B7M6", "2009-07-01", "2009-08-01"),
-    ],
-}
 LAUNCH = "287700"  # of steam-2015
 NIGHTS = pd.date_range("2017-12-24", "2017-12-29")
 KINDS = ["fake accounts", "bought ratings", "surge"]
@@ -159,7 +163,8 @@ def detector_seeds(options: Namespace) -> None:
 
 
 def labelled(folder: Path, name: str, result: sg.Result) -> pd.DataFrame:
-    return result.accounts.join(labels(folder, name).rename("fake"), "user", "inner")
+    accounts = result.accounts[kept_back(result.accounts["user"])]
+    return accounts.join(labels(folder, name).rename("fake"), "user", "inner")
 
 
 def show_bands(title: str, accounts: pd.DataFrame) -> None:

@@ -82,6 +82,7 @@ def clean(
     """Write the table without its fake accounts and anomalous ratings."""
     from shilling_guard.results.cleaning import check_lists
     from shilling_guard.results.effects import describe_edits
+    from shilling_guard.results.kinds import is_surge
     from shilling_guard.results.rows import change_log, file_changes
     from shilling_guard.tables.id_lists import read_accounts
     from shilling_guard.tables.writing.atomic import check_target, write_csv, writing
@@ -123,7 +124,9 @@ def clean(
                     raw=reporting.raw_ids,
                 )
             risks = formula_warnings(table, edits.kept, out)
-            done = describe_edits(table, edits, "standard output" if out == "-" else out)
+            done = describe_edits(
+                table, edits, is_surge(findings.verdict), "standard output" if out == "-" else out
+            )
             del edits  # It is as large as the ratings.
             folder.write(result, outputs, **run.save_guard(outputs))
 

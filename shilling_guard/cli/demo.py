@@ -14,6 +14,11 @@ if TYPE_CHECKING:
     from shilling_guard.evaluation.demonstration import Case, Demonstration
 
 _TARGETS_SHOWN = 3
+_RATINGS_OF = {
+    "fake accounts": "ratings by fake accounts",
+    "bought ratings": "bought ratings",
+    "surge": "ratings in a surge, which accuses nobody",
+}
 
 
 def demo(
@@ -31,6 +36,8 @@ def demo(
 
 
 def _story(shown: "Demonstration", attack: str) -> Iterator[str]:
+    from shilling_guard.results.kinds import SURGE_MAY_BE
+
     def film(item: int) -> str:
         return f'film {item}, "{shown.titles[item]}"' if item in shown.titles else f"film {item}"
 
@@ -46,10 +53,13 @@ def _story(shown: "Demonstration", attack: str) -> Iterator[str]:
     if len(flagged):
         accounts = ", ".join(map(str, sorted(flagged["user"])))
         yield _indented(f"Accounts: {accounts}")
-        for row in case.result.campaigns.dropna(subset="item").itertuples():
-            yield _indented(f"Target: {film(row.item)} ({row.direction})")
         example = flagged.loc[flagged["score"].idxmax()]
         yield _indented(f"Why account {example['user']}: {example['reason']}")
+    for row in case.result.campaigns.head(_TARGETS_SHOWN).itertuples():
+        if row.kind == "surge":
+            yield _indented(f"Surge: {film(row.item)}. It accuses nobody, and {SURGE_MAY_BE}.")
+        else:
+            yield _indented(f"Target: {film(row.item)} ({row.direction}, {row.kind})")
     yield _indented(
         f"Against the truth: {caught} of {len(fakes)} attackers caught, "
         f"{counted(len(flagged) - caught, 'genuine account')} accused."
@@ -70,7 +80,8 @@ def _broker_story(case: "Case", film: Callable[[int], str]) -> Iterator[str]:
     for row in targets.head(_TARGETS_SHOWN).itertuples():
         yield _indented(
             f"Found: {film(row.item)}, {row.start:%Y-%m-%d} to {row.end:%Y-%m-%d}: "
-            f"mean {row.mean_with:.2f} with {row.accounts} bought ratings, {row.mean_without:.2f} without"
+            f"mean {row.mean_with:.2f} with {row.accounts} {_RATINGS_OF[row.kind]}, "
+            f"{row.mean_without:.2f} without"
         )
     named, dropped = (
         targets["item"].isin(attack.targets),

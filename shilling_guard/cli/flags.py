@@ -49,7 +49,7 @@ class DetectionFlags:
         None
     )
     fail_on_attack: Annotated[
-        bool, Option("--fail-on-attack", help="Exit with status 3 if the verdict is 'attack'.")
+        bool, Option("--fail-on-attack", help="Exit with status 3 if the verdict is 'attack' or 'contested'.")
     ] = False
 
     def options(self) -> Options:

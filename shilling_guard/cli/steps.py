@@ -111,5 +111,5 @@ class Run:
         return {"saved_guard": guard.label | {"file": str(self._save_to)}}
 
     def exit_if_attacked(self, result: "Result") -> None:
-        if self.detection.fail_on_attack and result._findings.verdict.is_attack:
+        if self.detection.fail_on_attack and result._findings.verdict.has_findings:
             raise typer.Exit(ATTACK_FOUND)

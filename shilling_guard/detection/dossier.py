@@ -6,11 +6,11 @@ import numpy as np
 
 from shilling_guard.core.arrays import Floats, Ints
 from shilling_guard.core.observed import Observed
-from shilling_guard.detection.accounts.profiles import Profiles
-from shilling_guard.detection.campaigns.verdict import Verdict
 from shilling_guard.detection.columns import Columns
 from shilling_guard.detection.grades import count_grades
+from shilling_guard.detection.profiles.weighing import Profiles
 from shilling_guard.detection.ratings import Ratings, ratings_of
+from shilling_guard.detection.verdict import Verdict
 
 
 class Dossier(NamedTuple):

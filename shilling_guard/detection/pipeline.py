@@ -6,25 +6,24 @@ import numpy as np
 
 from shilling_guard.core.arrays import Bools, Floats, Ints
 from shilling_guard.core.low_rank import ItemModel, first_model
-from shilling_guard.detection.accounts.evidence import learn_reference
-from shilling_guard.detection.accounts.profiles import weigh_accounts
-from shilling_guard.detection.accounts.twins import with_twins
-from shilling_guard.detection.campaigns.events import find_events
-from shilling_guard.detection.campaigns.rings import find_ring
-from shilling_guard.detection.campaigns.search import search
-from shilling_guard.detection.campaigns.verdict import Judging, Verdict
+from shilling_guard.detection.campaigns import with_campaigns
+from shilling_guard.detection.candidates.windows import propose
 from shilling_guard.detection.columns import Columns
+from shilling_guard.detection.decide import decide, least_flagged
 from shilling_guard.detection.dossier import Dossier, gather_dossier
-from shilling_guard.detection.grades import count_grades
-from shilling_guard.detection.items.clock import learn_clock
-from shilling_guard.detection.moderation import as_decided, moderated
+from shilling_guard.detection.events import find_events
 from shilling_guard.detection.options import Options
+from shilling_guard.detection.profiles.evidence import learn_reference
 from shilling_guard.detection.progress import Progress, silent
-from shilling_guard.detection.sampling import sample_accounts
+from shilling_guard.detection.scoring import model as models
+from shilling_guard.detection.scoring.steps import score
+from shilling_guard.detection.table import measure_table
 from shilling_guard.detection.taste.anomalies import Taste, taste_of
 from shilling_guard.detection.taste.fitting import learn_taste
+from shilling_guard.detection.verdict import Verdict, no_verdict
 
 LEAST_ACCOUNTS, LEAST_ITEMS, LEAST_RATINGS = 50, 5, 300
+_FOR_MEDIANS = 10_000  # accounts
 _TOO_SMALL = (
     f"The table is too small to judge, so nobody is flagged. It takes at least {LEAST_ACCOUNTS} "
     f"accounts, {LEAST_ITEMS} items and {LEAST_RATINGS} ratings to tell what is ordinary."
@@ -58,7 +57,7 @@ def analyse(
     if judged:
         verdict, dossier, sample, start = judge(columns, options, guests, decided, progress=progress)
     else:
-        verdict, sample, everyone = as_decided(sizes, decided), None, columns.take(np.arange(len(sizes)))
+        verdict, sample, everyone = no_verdict(sizes, decided), None, columns.take(np.arange(len(sizes)))
         dossier = gather_dossier(verdict, columns)
         start = first_model(
             everyone, learn_reference(everyone, np.random.default_rng(options.seed)).tastes.items
@@ -80,32 +79,23 @@ def judge(
     progress: Progress = silent,
 ) -> tuple[Verdict, Dossier, Ints, ItemModel]:
     """The verdict and its dossier, the sample that it rests on, and a start for L."""
-    rng, n_items = np.random.default_rng(options.seed), columns.n_items
-    progress("Weighing each account")
-    counts = columns.total(lambda block, _: count_grades(block.item, block.value, n_items))
-    sample = sample_accounts(columns.sizes, rng.permutation(len(columns.sizes)))
-    sample = with_twins(sample, columns, counts.sum(axis=1))
-    profiles = weigh_accounts(columns, sample, rng)
-    reference = profiles.reference
+    table, model = measure_table(columns, decided, options.seed, progress), models.shipped()
+    scores = score(table, propose(table), model)
+    decision = decide(scores, decided, immune, options.fdr)
 
-    progress("Looking for campaigns")
-    clock = learn_clock(reference.sample.time)
-    nobody, judging = (
-        np.zeros(len(immune), bool),
-        Judging(profiles, columns, counts, options.fdr, immune, unseen),
-    )
-    ring, found = find_ring(profiles, columns, counts), search(columns, profiles, clock, counts, nobody)
-    verdict = judging.decide([*ring, *found.groups], nobody)
-    if decided.any():
-        verdict = moderated(
-            verdict,
-            [*ring, *found.groups],
-            decided,
-            judging,
-            lambda confirmed: [*ring, *search(columns, profiles, clock, counts, confirmed).groups],
-        )
+    profiles, reference = table.profiles, table.profiles.reference
     verdict = replace(
-        verdict, events=find_events(found, columns, verdict.distrust, reference.mean, clock.day)
+        no_verdict(profiles.sizes, decided),
+        score=np.where(decided, decided > 0, scores.fake),
+        flagged=decision.flagged,
+        evidence=profiles.evidence,
+        scores=profiles.scores,
+        features=scores.features,
+        usual=np.median(scores.features[profiles.sample[:_FOR_MEDIANS]], axis=0),
+        trees=model.fake,
+        floor=least_flagged(options.fdr),
     )
+    verdict = with_campaigns(verdict, decision, scores.accounts, unseen)
+    verdict = replace(verdict, events=find_events(table, verdict.distrust))
     dossier = gather_dossier(verdict, columns, profiles)
-    return verdict, dossier, sample, first_model(reference.sample, reference.tastes.items)
+    return verdict, dossier, profiles.sample, first_model(reference.sample, reference.tastes.items)

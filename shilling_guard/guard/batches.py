@@ -9,7 +9,6 @@ import numpy as np
 from shilling_guard.core.arrays import Bools, Floats, Ints
 from shilling_guard.core.low_rank import ItemModel
 from shilling_guard.core.observed import Observed, starts_of
-from shilling_guard.detection.campaigns.verdict import Verdict
 from shilling_guard.detection.columns import LocalColumns
 from shilling_guard.detection.dossier import Dossier
 from shilling_guard.detection.options import Options
@@ -18,6 +17,7 @@ from shilling_guard.detection.progress import Progress, silent
 from shilling_guard.detection.sampling import sample_accounts
 from shilling_guard.detection.taste.anomalies import count_residuals, taste_of
 from shilling_guard.detection.taste.fitting import relearn_taste
+from shilling_guard.detection.verdict import Verdict
 from shilling_guard.guard.detect import findings_of
 from shilling_guard.guard.learnt import Guard, content_hashes, id_hashes, places_in, with_campaigns
 from shilling_guard.guard.matching import is_numbered, on_items_of, recognise

@@ -12,9 +12,9 @@ from shilling_guard.core.arrays import Bools, Floats, Ints
 from shilling_guard.core.errors import InputError
 from shilling_guard.core.low_rank import ItemModel
 from shilling_guard.core.observed import Observed
-from shilling_guard.detection.campaigns.verdict import Verdict
 from shilling_guard.detection.ratings import looked_up
 from shilling_guard.detection.sampling import sample_accounts
+from shilling_guard.detection.verdict import Verdict
 from shilling_guard.results.findings import Findings
 from shilling_guard.tables.decisions import Decisions
 from shilling_guard.tables.id_lists import unguarded

@@ -8,7 +8,7 @@ import pandas as pd
 from shilling_guard.core.arrays import Bools, Ints
 from shilling_guard.core.errors import InputError
 from shilling_guard.core.observed import Observed
-from shilling_guard.detection.accounts.sources import TELLING
+from shilling_guard.detection.windows.sources import TELLING
 from shilling_guard.guard.learnt import Guard, content_hashes, find_hashed
 from shilling_guard.tables.ids import find_ids, id_texts
 from shilling_guard.tables.messages import listed

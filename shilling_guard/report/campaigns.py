@@ -4,17 +4,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shilling_guard.core.arrays import Floats
+from shilling_guard.core.arrays import Floats, Ints
+from shilling_guard.detection.decide import FAKE_ACCOUNTS, KINDS, SURGE
 from shilling_guard.report.charts import Chart
 from shilling_guard.report.contrasts import Contrast, Yardstick
 from shilling_guard.report.histograms import by_time, by_value
 from shilling_guard.report.listings import Listing
 from shilling_guard.report.rows import Rows
-from shilling_guard.report.words import ItemNames, mean_text, plain, span_text
+from shilling_guard.report.words import ItemNames, plain, span_text
 from shilling_guard.results.dates import day_texts, on_calendar
 from shilling_guard.results.findings import Findings
+from shilling_guard.results.kinds import campaign_kinds
+from shilling_guard.results.numbers import chance_text, mean_text
 
-_MOST_CAMPAIGNS = 20
+_MOST_CAMPAIGNS, _MOST_SURGES = 20, 5  # with a section of their own
 _MOST_CHARTED = 3
 _MOST_OF_THEM = 0.8
 _LONGEST_BURST = 60 * 86400
@@ -25,8 +28,10 @@ class Target:
     item: str
     name: str
     push: bool
-    theirs: int  # Ratings of any value by the campaign's accounts.
-    others: int
+    theirs: int  # Ratings of any value by fake accounts; otherwise those that are set aside.
+    total: int
+    probability: str
+    period: str
     mean_with: str
     mean_without: str
     values: Chart | None
@@ -37,9 +42,11 @@ class Target:
 @dataclass(frozen=True)
 class Campaign:
     number: int
+    kind: str
     key: str  # Empty with no target.
     flagged: int
     misused: int  # Accounts that look real. They must never be called fake.
+    ratings: int  # On its items.
     pushed: int
     nuked: int
     charted: list[Target]
@@ -57,36 +64,42 @@ class Remainder:
     accounts: Listing
 
 
-def describe_campaigns(findings: Findings, names: ItemNames, rows: Rows) -> tuple[list[Campaign], Remainder]:
-    """The largest campaigns in full, those with flagged accounts first."""
-    verdict, targets = findings.verdict, findings.verdict.targets
-    numbers = np.setdiff1d(np.union1d(verdict.campaign, targets.campaign), [0])
-    size = int(numbers.max(initial=0)) + 1
-    members = np.bincount(verdict.campaign, minlength=size)
-    flagged = np.bincount(verdict.campaign[verdict.flagged], minlength=size)
-    chosen = numbers[np.lexsort((-members[numbers], -flagged[numbers]))][:_MOST_CAMPAIGNS]
+def describe_campaigns(
+    findings: Findings, names: ItemNames, rows: Rows, numbers: Ints, *, surges: bool
+) -> tuple[list[Campaign], Remainder]:
+    """The largest of these in full, those with flagged accounts first. All or none are surges."""
+    verdict, targets, kinds = findings.verdict, findings.verdict.targets, campaign_kinds(findings.verdict)
+    members = np.bincount(verdict.campaign, minlength=len(kinds))
+    flagged = np.bincount(verdict.campaign[verdict.flagged], minlength=len(kinds))
+    chosen = numbers[np.lexsort((-members[numbers], -flagged[numbers]))]
+    chosen = chosen[: _MOST_SURGES if surges else _MOST_CAMPAIGNS]
     chosen = chosen[np.lexsort((chosen, flagged[chosen] == 0))]
     target_rows = {int(number): np.flatnonzero(targets.campaign == number) for number in chosen}
-    yardstick, campaigns = Yardstick(findings), []
+    # How a surge's people differ from the rest is no evidence against them.
+    yardstick, campaigns = None if surges else Yardstick(findings), []
     for number, own in target_rows.items():
         users = np.flatnonzero(verdict.campaign == number)
+        compared = users[verdict.flagged[users]] if flagged[number] else users
         campaign = Campaign(
             number=number,
+            kind=KINDS[kinds[number]],
             key="".join(plain(key) for key in rows.keys(own[:1])),
             flagged=int(flagged[number]),
             misused=int(members[number] - flagged[number]),
+            ratings=int(targets.accounts[own].sum()),
             pushed=int(targets.push[own].sum()),
             nuked=int((~targets.push[own]).sum()),
             charted=[_target(findings, names, row) for row in own[:_MOST_CHARTED]],
-            contrasts=yardstick.contrasts(users[verdict.flagged[users]] if flagged[number] else users),
+            contrasts=yardstick.contrasts(compared) if yardstick else [],
             targets=rows.targets(own),
             accounts=rows.accounts(users),
         )
         campaigns.append(campaign)
-    left_out = ((verdict.campaign > 0) | verdict.flagged) & ~np.isin(verdict.campaign, chosen)
+    others = np.setdiff1d(numbers, chosen)
+    left_out = np.isin(verdict.campaign, others) | (verdict.flagged & (verdict.campaign == 0) & (not surges))
     return campaigns, Remainder(
-        len(numbers) - len(chosen),
-        rows.targets(np.flatnonzero(~np.isin(targets.campaign, chosen)), numbered=True),
+        len(others),
+        rows.targets(np.flatnonzero(np.isin(targets.campaign, others)), numbered=True),
         rows.accounts(np.flatnonzero(left_out), numbered=True),
     )
 
@@ -101,15 +114,17 @@ def _target(findings: Findings, names: ItemNames, row: int) -> Target:
         item=plain(item),
         name=names.name(item),
         push=bool(targets.push[row]),
-        theirs=int(theirs.sum()),
-        others=int((~theirs).sum()),
+        theirs=int(theirs.sum() if targets.kind[row] == FAKE_ACCOUNTS else targets.accounts[row]),
+        total=len(theirs),
+        probability=chance_text(targets.probability[row]),
+        period=_days(*day_texts(np.array([targets.start[row], targets.end[row]]))),
         mean_with=mean_text(float(scale.from_unit(targets.mean_with[row])), scale),
         mean_without=mean_text(float(scale.from_unit(targets.mean_without[row])), scale),
         values=by_value(scale.snap(scale.from_unit(ratings.value)), theirs, scale)
         if table.has_ratings
         else None,
         timeline=None if times is None else by_time(times, theirs, noun),
-        timing="" if times is None else _timing(times[theirs], noun),
+        timing="" if times is None or targets.kind[row] == SURGE else _timing(times[theirs], noun),
     )
 
 
@@ -126,9 +141,12 @@ def _timing(times: Floats, noun: str) -> str:
     if known[-1] - known[0] <= 2 * spans[start]:
         start, count = 0, len(known)
     first, last = known[[start, start + count - 1]]
-    days = day_texts(np.array([first, last]))
     share = f"All {count:,} of their" if count == len(times) else f"{count:,} of their {len(times):,}"
-    when = f"on {days[0]}" if days[0] == days[1] else f"from {days[0]} to {days[1]}"
+    when = _days(*day_texts(np.array([first, last])))
     # Equal times may only mean that the table holds whole days.
     within = f"within {span_text(last - first)}, " if last > first else ""
     return f"{share} {noun}s came {within}{when}."
+
+
+def _days(first: str, last: str) -> str:
+    return (f"on {first}" if first == last else f"from {first} to {last}") * bool(first)

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from shilling_guard.core.arrays import Floats, Ints
-from shilling_guard.detection.accounts.evidence import KINDS
-from shilling_guard.detection.accounts.profiles import SHORTEST
+from shilling_guard.detection.profiles.evidence import KINDS
+from shilling_guard.detection.profiles.weighing import SHORTEST
 from shilling_guard.results.findings import Findings
 
 # What it means to be low, and to be high, in each kind of evidence.

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from shilling_guard.core.arrays import Bools, Floats, Ints
-from shilling_guard.detection.campaigns.verdict import Verdict
+from shilling_guard.detection.verdict import Verdict
 from shilling_guard.report.charts import Chart, Mark, logarithmic, stacked
-from shilling_guard.report.words import score_texts
 from shilling_guard.results.dates import moments, on_calendar
+from shilling_guard.results.numbers import score_texts
 from shilling_guard.tables.scale import Scale
 
 _MOST_LEVELS = 21

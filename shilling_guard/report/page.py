@@ -20,6 +20,7 @@ from shilling_guard.report.review import MOST_RATINGS, review_data
 from shilling_guard.report.rows import Rows
 from shilling_guard.report.words import ItemNames, plain
 from shilling_guard.results.findings import Findings
+from shilling_guard.results.kinds import SURGE_MAY_BE, tally
 from shilling_guard.results.result import Result
 from shilling_guard.tables.messages import counted
 
@@ -38,7 +39,9 @@ def render_report(findings: Result | Findings, /, *, item_names: Mapping[Any, st
         raise InputError(f"Cannot report on a {type(findings).__name__}. Give the result of detect.")
     findings, names = result._findings, ItemNames(item_names)
     rows = Rows(result, names)
-    campaigns, remainder = describe_campaigns(findings, names, rows)
+    attacked, contested = tally(findings, surges=False), tally(findings, surges=True)
+    campaigns, remainder = describe_campaigns(findings, names, rows, attacked.numbers, surges=False)
+    surges, more_surges = describe_campaigns(findings, names, rows, contested.numbers, surges=True)
     anomalies, events = rows.anomalies(), rows.events()
     cleared = rows.accounts(np.flatnonzero(findings.verdict.distrust.cleared))
     scores, cutoff = by_score(findings.verdict)
@@ -52,14 +55,19 @@ def render_report(findings: Result | Findings, /, *, item_names: Mapping[Any, st
         warnings=[*findings.table.reading.warnings, *findings.warnings],
         campaigns=campaigns,
         remainder=remainder,
+        attacked=attacked,
+        surges=surges,
+        more_surges=more_surges,
+        contested=contested,
         scores=scores,
         cutoff=cutoff,
         anomalies=anomalies,
         events=events,
         cleared=cleared,
     )
-    listings = [listing for campaign in campaigns for listing in (campaign.targets, campaign.accounts)]
-    listings += [remainder.targets, remainder.accounts, anomalies, events, cleared]
+    listings = [listing for each in campaigns + surges for listing in (each.targets, each.accounts)]
+    listings += [listing for each in (remainder, more_surges) for listing in (each.targets, each.accounts)]
+    listings += [anomalies, events, cleared]
     # The list of other accounts gives way first, then the accounts' ratings, and only then the tables.
     for ratings, with_others in (
         (MOST_RATINGS, True),
@@ -101,6 +109,7 @@ def _template() -> Template:
         "TOP": charts.TOP,
         "BASE": charts.BASE,
         "PAGE_ROWS": PAGE_ROWS,
+        "SURGE_MAY_BE": SURGE_MAY_BE,
     }
     return environment.get_template("page.html")
 

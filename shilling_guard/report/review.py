@@ -6,11 +6,12 @@ import numpy as np
 from markupsafe import Markup
 
 from shilling_guard.core.arrays import Ints
+from shilling_guard.detection.decide import SURGE
 from shilling_guard.report.listings import as_json, count_texts, packed
-from shilling_guard.report.words import ItemNames, mean_text, plain_all
+from shilling_guard.report.words import ItemNames, plain_all
 from shilling_guard.results.dates import day_texts
 from shilling_guard.results.findings import Findings
-from shilling_guard.results.statements import value_texts
+from shilling_guard.results.numbers import mean_text, value_texts
 from shilling_guard.tables.decisions import WORDS
 from shilling_guard.tables.ids import id_texts
 
@@ -44,8 +45,8 @@ def _ratings(found: Findings, names: ItemNames, most: int) -> dict[str, Any]:
     rows = rows[np.cumsum(np.minimum(dossier.ratings.sizes[rows], _MOST_EACH)) <= most]
     users, theirs = dossier.users[rows], dossier.ratings.take(rows)
     time = np.full(len(theirs.item), np.nan) if theirs.time is None else theirs.time
-    is_target = np.isin(theirs.item, verdict.targets.item)
-    cells: Ints = np.lexsort((-time, ~is_target, theirs.user))
+    named, of_surge = verdict.targets.item, verdict.targets.kind == SURGE
+    cells: Ints = np.lexsort((-time, ~np.isin(theirs.item, named), theirs.user))
     cells = cells[np.arange(len(cells)) - theirs.starts[theirs.user] < _MOST_EACH]
 
     own = verdict.distrust.trusted_cells(theirs, users)[cells]
@@ -56,7 +57,8 @@ def _ratings(found: Findings, names: ItemNames, most: int) -> dict[str, Any]:
     columns = {
         "Item": plain_all(ids),
         "Name": list(map(names.name, ids.tolist())),
-        "A target": np.where(is_target[cells], "yes", "").tolist(),
+        "A target": np.where(np.isin(item, named[~of_surge]), "yes", "").tolist(),
+        "Had a surge": np.where(np.isin(item, named[of_surge]), "yes", "").tolist(),
         "Day": day_texts(time[cells]),
         "Its rating": value_texts(value, table.scale) * rated,
         "Others' mean": [mean_text(mean, table.scale) for mean in means.tolist()] * rated,

@@ -4,11 +4,14 @@ import numpy as np
 import pandas as pd
 
 from shilling_guard.core.arrays import Floats, Ints
-from shilling_guard.detection.campaigns.events import Events
-from shilling_guard.detection.campaigns.verdict import Targets
+from shilling_guard.detection.decide import KINDS, SURGE
+from shilling_guard.detection.events import Events
+from shilling_guard.detection.verdict import Targets
 from shilling_guard.report.listings import MOST_ROWS, Column, Listing, count_texts
-from shilling_guard.report.words import ItemNames, mean_text, plain, plain_all, score_texts
+from shilling_guard.report.words import ItemNames, plain, plain_all
 from shilling_guard.results.dates import day_texts
+from shilling_guard.results.kinds import is_surge
+from shilling_guard.results.numbers import chance_text, mean_text, score_texts
 from shilling_guard.results.result import WORST_ANOMALIES, Result
 from shilling_guard.tables.ids import id_texts
 
@@ -29,7 +32,7 @@ class Rows:
         flagged, ids = verdict.flagged[users], self._found.table.users.take(users)
         columns = [
             Column("Account", "id", plain_all(ids), id_texts(ids).tolist()),
-            Column("Campaign", "number", _campaign_texts(verdict.campaign[users]) if numbered else ()),
+            *self._number_columns(verdict.campaign[users] * numbered),
             Column("Flagged", "word", () if flagged.all() else np.where(flagged, "yes", "no").tolist()),
             Column("Score", "number", score_texts(verdict.score[users]) if flagged.any() else ()),
             Column("Items", "number", count_texts(verdict.sizes[users])),
@@ -45,19 +48,23 @@ class Rows:
     def targets(self, rows: Ints, *, numbered: bool = False) -> Listing:
         """These rows of `Result.campaigns`."""
         table, targets = self._found.table, self._result.campaigns.take(rows[:_MOST_TARGETS])
+        surges = bool((targets["kind"] == KINDS[SURGE]).all())
         columns = [
             *self._item_columns(targets["item"]),
-            Column("Campaign", "number", _campaign_texts(targets["campaign"].to_numpy()) if numbered else ()),
-            Column("Accounts", "number", count_texts(targets["accounts"])),
+            *self._number_columns(targets["campaign"].to_numpy() * numbered),
+            Column("Kind", "word", targets["kind"].tolist() if numbered and not surges else ()),
+            Column("Set aside" if surges else "Accounts", "number", count_texts(targets["accounts"])),
             *_period_columns(self._found.verdict.targets, rows[:_MOST_TARGETS]),
         ]
         if table.has_ratings:
+            label, *ways = ("Ratings", "high", "low") if surges else ("Pushed", "up", "down")
             columns += [
-                Column("Pushed", "word", np.where(targets["direction"] == "push", "up", "down").tolist()),
+                Column(label, "word", np.where(targets["direction"] == "push", *ways).tolist()),
                 Column("Mean without", "number", self._means(targets["mean_without"])),
                 Column("Mean with", "number", self._means(targets["mean_with"])),
             ]
-        return Listing("target", len(rows), columns, "campaigns.csv")
+        columns.append(Column("Probability", "number", list(map(chance_text, targets["probability"]))))
+        return Listing("item" if surges else "target", len(rows), columns, "campaigns.csv")
 
     def keys(self, rows: Ints) -> list[str]:
         return self._result.campaigns["key"].take(rows).tolist()
@@ -84,9 +91,17 @@ class Rows:
             ),
             Column("Expected", "number", self._means(worst["expected"]) if table.has_ratings else ()),
             Column("Oddness", "number", [f"{score:.1f}" for score in worst["score"]]),
-            Column("Campaign", "number", _campaign_texts(worst["campaign"].to_numpy(int, na_value=0))),
+            *self._number_columns(worst["campaign"].to_numpy(int, na_value=0)),
         ]
         return Listing("rating", int(self._found.anomalous.sum()), columns, "anomalies.csv")
+
+    def _number_columns(self, campaigns: Ints) -> list[Column]:
+        """A listing leaves out the one that is empty."""
+        surge = is_surge(self._found.verdict)[campaigns]
+        return [
+            Column(label, "number", [str(number) if number else "" for number in (campaigns * own).tolist()])
+            for label, own in (("Campaign", ~surge), ("Surge", surge))
+        ]
 
     def _item_columns(self, items: pd.Series) -> list[Column]:
         names = [self._names.name(item) for item in items.tolist()]
@@ -115,7 +130,3 @@ def _period_columns(periods: Targets | Events, rows: Ints) -> list[Column]:
         Column("From", "word", day_texts(periods.start[rows])),
         Column("To", "word", day_texts(periods.end[rows])),
     ]
-
-
-def _campaign_texts(numbers: Ints) -> list[str]:
-    return [str(number) if number else "" for number in numbers.tolist()]

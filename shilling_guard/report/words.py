@@ -7,10 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from shilling_guard.core.arrays import Floats
 from shilling_guard.core.errors import InputError
 from shilling_guard.tables.messages import counted, printable
-from shilling_guard.tables.scale import Scale
 
 LONGEST_ID = 140
 # Controls, overrides of the writing direction and halves of surrogate pairs. Joiners stay: scripts need them.
@@ -43,20 +41,6 @@ class ItemNames:
             return ""
         text = _UNRULY.sub(" ", str(name)).strip()
         return text if len(text) <= LONGEST_ID else f"{text[: LONGEST_ID - 1]}…"
-
-
-def mean_text(value: float, scale: Scale) -> str:
-    """To about a hundredth of a star, whatever the scale's size."""
-    if not np.isfinite(value):
-        return ""
-    digits = 2 - int(np.floor(np.log10(2 * (scale.high - scale.low) or 1)))
-    return f"{round(value, max(digits, 0)) + 0.0:.{max(digits, 0)}f}"
-
-
-def score_texts(scores: Floats) -> list[str]:
-    """Rounded down and never 1, which would read as certainty."""
-    texts = np.array([f"{thousandths / 1000:.3f}" for thousandths in range(1000)], dtype=object)
-    return texts[np.clip(scores * 1000, 0, 999).astype(np.intp)].tolist()
 
 
 def span_text(seconds: float) -> str:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from shilling_guard.core.arrays import Bools
 from shilling_guard.results.cleaning import Edits, among
 from shilling_guard.results.rows import kept_unrated, row_edits
 from shilling_guard.tables.messages import counted, printable
@@ -10,11 +11,13 @@ from shilling_guard.tables.table import RatingTable
 _ITEMS_SHOWN = 5
 
 
-def describe_edits(table: RatingTable, edits: Edits, out: str) -> str:
+def describe_edits(table: RatingTable, edits: Edits, is_surge: Bools, out: str) -> str:
+    """`is_surge` is by campaign number."""
     by_row = row_edits(table, edits)
     user, changed, merged = table.observed.owners(by_row.cell), by_row.changed & ~by_row.merged, by_row.merged
     gone, listed = edits.removed[user] & ~merged, among(table.users, edits.listed)[user]
     planted = np.isin(by_row.cell, edits.planted)
+    surged = np.isin(by_row.cell, edits.planted[is_surge[edits.planted_by]])
     dropped, of_accounts = ~by_row.kept & ~gone & ~merged, counted(int(gone.sum()), "rating")
     others = [f"dropped {counted(int(dropped.sum()), 'anomalous rating')}"] * bool(
         edits.mode == "drop" or dropped.any()
@@ -31,11 +34,13 @@ def describe_edits(table: RatingTable, edits: Edits, out: str) -> str:
     causes = {
         "removed with flagged accounts": gone & ~listed,
         "removed with listed accounts": gone & listed,
-        "removed as planted": dropped & planted,
+        "removed as planted": dropped & planted & ~surged,
+        "removed as part of a surge": dropped & surged,
         "removed as lone anomalies": dropped & ~planted,
         "removed as repeats of a later row": merged & ~by_row.kept,
         "changed to the sum of their repeats": merged & by_row.kept,
-        "changed as planted": changed & planted,
+        "changed as planted": changed & planted & ~surged,
+        "changed as part of a surge": changed & surged,
         f"changed {lone}": changed & ~planted,
     }
     lines += [f"  {counted(int(rows.sum()), 'row')} {cause}" for cause, rows in causes.items() if rows.any()]

@@ -8,22 +8,22 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from shilling_guard.detection.accounts.profiles import SHORTEST
-from shilling_guard.detection.campaigns.weights import PARTS, Weights
-from shilling_guard.detection.columns import LocalColumns
-from shilling_guard.detection.dossier import gather_dossier
+from shilling_guard.detection.scoring.weights import weights_of
+from shilling_guard.results.facts import Facts
 from shilling_guard.results.findings import Findings
-from shilling_guard.results.reasons import DECISIONS, DOUBTFUL
-from shilling_guard.results.statements import Statements
+from shilling_guard.results.numbers import chance_text
+from shilling_guard.results.reasons import DECISIONS, TOO_SMALL
 from shilling_guard.tables.messages import printable
 
-_NOTABLE = 0.25  # in log odds; less is on neither side
+_NOTABLE = 0.5  # in log odds; less is on neither side
+_BASE_RATE, _DECISIONS = "base rate", "decisions"
+_HEADINGS = {"against": "Against it", "for": "For it", "neither": "On neither side"}
 _WIDTH = 100
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Explanation:
-    """Print it, or read `evidence`: one row a part, with its side, its fact and the score without it."""
+    """Print it, or read `evidence`: one row a part, with its side, fact, the score without it, and weight."""
 
     user: Any
     score: float
@@ -32,110 +32,61 @@ class Explanation:
 
     def __repr__(self) -> str:
         state = "flagged" if self.flagged else "not flagged"
-        lines = [printable(f"Account {self.user} is {state}. Its score is {_score_text(self.score)}.")]
-        for side, heading in {"against": "Against it", "for": "For it", "neither": "On neither side"}.items():
+        lines = [printable(f"Account {self.user} is {state}. Its score is {chance_text(self.score, 3)}.")]
+        if np.isfinite(self.evidence["weight"]).all():
+            lines.append(
+                "The weights in brackets add up to the score's log odds. A sum of 0 is an even chance."
+            )
+        for side, heading in _HEADINGS.items():
             parts = self.evidence[self.evidence["side"] == side]
-            lines += ["", f"{heading}:"] * bool(len(parts))
-            for part in parts.itertuples():
-                text = (
-                    f"{part.part.capitalize()}: {part.fact}. Without this: {_score_text(part.score_without)}."
-                )
-                lines.append(
-                    fill(
-                        printable(text),
-                        _WIDTH,
-                        initial_indent="  ",
-                        subsequent_indent="    ",
-                        break_on_hyphens=False,
-                    )
-                )
+            lines += ["", f"{heading}:", *map(self._paragraph, parts.itertuples())] * bool(len(parts))
         return "\n".join(lines)
+
+    def _paragraph(self, part: Any) -> str:
+        weight = f"{part.weight:+.1f}" if np.isfinite(part.weight) else "decisive"
+        text = f"{part.part.capitalize()} ({weight}): {part.fact}."
+        if part.part != _BASE_RATE and part.score_without != self.score:
+            text += f" Without this: {chance_text(part.score_without, 3)}."
+        return fill(
+            printable(text), _WIDTH, initial_indent="  ", subsequent_indent="    ", break_on_hyphens=False
+        )
 
 
 def explain_account(found: Findings, user: int) -> Explanation:
-    """Each part is taken out of this account's score alone. What was found of the others stays."""
-    verdict, said = found.verdict, _facts(found, user)
-    score, (rank, blank) = float(verdict.score[user]), verdict.ranks[user]
-    weights = verdict.weights.where(verdict.weights.user == user)
-    best = weights.where(np.argsort(-weights.sure * expit(weights.log_odds), kind="stable")[:1])
-    said_by = dict(zip(PARTS, best.parts.sum(axis=0), strict=True))
-    bound, in_campaign = verdict.decided[user] != 0, verdict.campaign[user] > 0
-    by_group = score > rank and weights.chance() > 0 and not bound
-
-    def without(part: str) -> float:
-        floor = blank if part == "profile" else rank
-        if by_group:
-            return min(max(score * weights.chance(part) / weights.chance(), floor), 1)
-        return floor if score == rank and not bound else score
-
-    suspected = in_campaign or verdict.is_doubtful(user)
-    rows: list[tuple[str, float, float]] = [("campaign", 1 if suspected else -1, score if bound else rank)]
-    rows += [(part, said_by[part], without(part)) for part in ("rating", "company") if said[part]]
-    rows.append(
-        (
-            "profile",
-            said_by["profile"] if in_campaign else np.log(max(rank, 1e-12) / max(blank, 1e-12)),
-            without("profile"),
-        )
-    )
-    if by_group:
-        rows.append(("history", 1, rank))
+    """The weights are in log odds, and add up to the score's. What was found of the others stays."""
+    verdict, score = found.verdict, float(found.verdict.score[user])
+    parts = _weighed(found, user)
+    total = sum(weight for _, weight in parts.values())
+    if decided := verdict.decided[user]:
+        # It outweighs the rest, which is still shown.
+        rows = [(_DECISIONS, DECISIONS[decided], expit(total), decided * np.inf)]
+        rows += [
+            (part, fact, score, weight)
+            for part, (fact, weight) in parts.items()
+            if part != _DECISIONS and np.isfinite(weight)
+        ]
     else:
-        as_fake = weights._replace(fake=np.ones(len(weights.user), bool)).chance() * in_campaign
-        rows.append(("history", -float(in_campaign and not bound), score if bound else max(score, as_fake)))
-    if bound or verdict.unaided[user] != score:
-        rows.append(
-            (
-                "decisions",
-                verdict.decided[user] or np.sign(score - verdict.unaided[user]),
-                verdict.unaided[user],
-            )
-        )
-    said["history"] += _what_history_shows(best, by_group) * bool(in_campaign and not bound)
-    said["decisions"] = DECISIONS.get(verdict.decided[user], "what moderators decided on other accounts")
-    evidence = pd.DataFrame(
-        [(part, _side(weight), said[part], float(rest)) for part, weight, rest in rows],
-        columns=["part", "side", "fact", "score_without"],
-    )
+        rows = [
+            (part, fact, expit(total - weight) if np.isfinite(weight) else score, weight)
+            for part, (fact, weight) in parts.items()
+        ]
+    evidence = pd.DataFrame(rows, columns=["part", "fact", "score_without", "weight"])
+    evidence.insert(1, "side", evidence["weight"].map(_side))
     return Explanation(found.table.users[user], score, bool(verdict.flagged[user]), evidence)
 
 
-def _facts(found: Findings, user: int) -> dict[str, str]:
-    table, verdict, dossier = found.table, found.verdict, found.dossier
-    row = np.flatnonzero(dossier.users == user)
-    own = (
-        dossier.where(row)
-        if len(row)
-        else gather_dossier(verdict, LocalColumns(table.observed), users=np.array([user]))
-    )
-    if not len(row) and found.guard is not None:
-        own = own._replace(whole=False)  # The batch alone does not show how well known its items are.
-    said = Statements(verdict, own, table.users, table.items, table.scale)
-    outside = DOUBTFUL if verdict.is_doubtful(user) else "it is in no campaign"
-    campaign = f"it is in campaign {verdict.campaign[user]}" if verdict.campaign[user] else outside
-    percent = 100 * np.count_nonzero(verdict.ranks[:, 0] < verdict.ranks[user, 0]) // len(verdict.ranks)
-    profile = f"by its profile alone it ranks as more suspicious than {percent}% of the accounts judged"
-    return {
-        "campaign": "; ".join(filter(None, [campaign, *said.contexts()])),
-        "rating": "".join(f"it {act}" for act in said.acts() if act),
-        "company": said.companies()[0],
-        "profile": "it has too few ratings for a profile"
-        if verdict.sizes[user] < SHORTEST
-        else "; ".join(filter(None, [*said.traits(), profile])),
-        "history": said.histories()[0],
-    }
-
-
-def _what_history_shows(best: Weights, by_group: bool) -> str:
-    if by_group:
-        return "; going by all its members, the campaign uses fake accounts and not hired ones"
-    return "; nothing shows that the account itself is made up" * bool(len(best.user))
+def _weighed(found: Findings, user: int) -> dict[str, tuple[str, float]]:
+    """The fact and the weight of each part that has one."""
+    verdict = found.verdict
+    if verdict.trees is None:
+        return {_BASE_RATE: (TOO_SMALL, -np.inf)}
+    base, weights = weights_of(verdict.trees, verdict.features[np.array([user])][0], verdict.usual)
+    facts = Facts(found, user)
+    parts = {part: (facts.of(part, weight), weight) for part, weight in weights.items() if weight}
+    one_in = float(f"{1 / expit(base):.2g}")
+    start = f"a typical account of this table has a chance of about 1 in {one_in:,.0f}"
+    return parts | {_BASE_RATE: (start, base)}
 
 
 def _side(weight: float) -> str:
     return "against" if weight > _NOTABLE else "for" if weight < -_NOTABLE else "neither"
-
-
-def _score_text(score: float) -> str:
-    """Rounded down and never 1, which would read as certainty."""
-    return f"{min(int(score * 1000), 999) / 1000:.3f}"

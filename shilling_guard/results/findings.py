@@ -6,11 +6,11 @@ from typing import Any
 
 from shilling_guard.core.arrays import Bools, Floats, Ints
 from shilling_guard.core.jit import using_threads
-from shilling_guard.detection.campaigns.verdict import Verdict
 from shilling_guard.detection.columns import LocalColumns
 from shilling_guard.detection.dossier import Dossier
 from shilling_guard.detection.options import Options
 from shilling_guard.detection.taste.anomalies import ANOMALOUS_DEVIATION, Taste
+from shilling_guard.detection.verdict import Verdict
 from shilling_guard.results.cleaning import Edits, plan_edits
 from shilling_guard.tables.decisions import Decisions
 from shilling_guard.tables.table import RatingTable

@@ -8,13 +8,16 @@ import numpy as np
 import pandas as pd
 
 from shilling_guard.core.arrays import Bools, Floats, Ints
-from shilling_guard.detection.campaigns.verdict import Targets, Verdict
+from shilling_guard.detection.decide import KINDS
+from shilling_guard.detection.verdict import Targets, Verdict
+from shilling_guard.results.events import event_reasons
 from shilling_guard.results.findings import Findings
-from shilling_guard.results.reasons import Reasons, event_reasons
+from shilling_guard.results.reasons import Reasons
 from shilling_guard.tables.ids import id_texts, without_point
 from shilling_guard.tables.scale import Scale
 
 _YEAR_9999 = 2.5e11
+_CLEAR_GAP = 0.05  # of the scale; an event with a smaller one has no direction
 
 
 def account_frames(found: Findings, reasons: Reasons, most_rows: int = sys.maxsize) -> Iterator[pd.DataFrame]:
@@ -54,21 +57,24 @@ def campaigns_frame(verdict: Verdict, items: pd.Index, scale: Scale) -> pd.DataF
             "mean_without": scale.from_unit(targets.mean_without),
             **_period(targets.start, targets.end),
             "key": _keys(targets, items),
+            "kind": pd.Index(KINDS).take(targets.kind),
+            "probability": targets.probability,
         }
     )
 
 
 def events_frame(verdict: Verdict, items: pd.Index, scale: Scale) -> pd.DataFrame:
     events = verdict.events
+    gap = np.nan_to_num(events.mean_during - events.mean_outside)
     return pd.DataFrame(
         {
             "item": items.take(events.item),
-            "direction": _directions(events.push),
+            "direction": _directions(gap > 0).where(np.abs(gap) >= _CLEAR_GAP, "neither"),
             **_period(events.start, events.end),
             "ratings": events.ratings.astype(np.int64),
             "mean_during": scale.from_unit(events.mean_during),
             "mean_outside": scale.from_unit(events.mean_outside),
-            "reason": pd.Index(event_reasons(events), dtype=str),
+            "reason": pd.Index(event_reasons(events, scale), dtype=str),
         }
     )
 

@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from shilling_guard.core.errors import InputError
+from shilling_guard.detection.decide import FAKE_ACCOUNTS, KINDS, SURGE
 from shilling_guard.tables.id_lists import read_columns, unguarded
 from shilling_guard.tables.ids import id_texts, without_point
 from shilling_guard.tables.messages import counted
@@ -23,6 +24,13 @@ _NOUNS = {
     "newly flagged": "newly flagged account",
     "no longer flagged": "lifted flag",
     "newly planted": "newly planted rating",
+}
+# Programs know a change by its name above. People are told of a surge in words that accuse nobody.
+_OF_SURGES = {
+    "new campaign": "new surge",
+    "known campaign": "known surge",
+    "new target": "newly contested item",
+    "newly planted": "newly contested rating",
 }
 
 
@@ -66,7 +74,18 @@ def find_news(
     )
     rows = (part.astype(object).assign(change=change) for change, part in zip(_NOUNS, parts, strict=True))
     news = pd.concat(rows, ignore_index=True).reindex(columns=_COLUMNS).astype({"campaign": "Int64"})
-    return news.assign(earlier_campaign=news["campaign"].astype(float).map(was.rename(float)).astype("Int64"))
+    number, kinds = (
+        news["campaign"].astype(float),
+        campaigns.groupby("campaign")["kind"].first().rename(float),
+    )
+    return news.assign(
+        earlier_campaign=number.map(was.rename(float)).astype("Int64"),
+        # Only flagged accounts make a campaign that has no target.
+        kind=number.map(kinds.astype(object))
+        .astype(object)
+        .where(number.isin(kinds.index), KINDS[FAKE_ACCOUNTS])
+        .where(number.notna()),
+    )
 
 
 def count_news(news: pd.DataFrame) -> dict[str, int]:
@@ -74,10 +93,16 @@ def count_news(news: pd.DataFrame) -> dict[str, int]:
 
 
 def describe_news(news: pd.DataFrame, folder: object) -> str:
-    counts = count_news(news)
-    if len(news) == counts["known campaign"]:
+    if (news["change"] == "known campaign").all():
         return f"Nothing is new since {folder}."
-    return f"Since {folder}: {', '.join(counted(n, _NOUNS[change]) for change, n in counts.items() if n)}."
+    of_surge = news["kind"] == KINDS[SURGE]
+    changes = [
+        counted(count, nouns[change])
+        for part, nouns in ((news[~of_surge], _NOUNS), (news[of_surge], _NOUNS | _OF_SURGES))
+        for change, count in count_news(part).items()
+        if count
+    ]
+    return f"Since {folder}: {', '.join(changes)}."
 
 
 def _keyed(frame: pd.DataFrame, *names: str) -> pd.DataFrame:

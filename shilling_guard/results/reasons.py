@@ -6,13 +6,16 @@ import numpy as np
 import pandas as pd
 
 from shilling_guard.core.arrays import Ints
-from shilling_guard.detection.campaigns.events import Events
+from shilling_guard.detection.scoring.weights import PART_OF, PARTS
+from shilling_guard.detection.verdict import Verdict
 from shilling_guard.results.findings import Findings
+from shilling_guard.results.kinds import SURGE_MAY_BE, is_surge
 from shilling_guard.results.statements import Statements
 from shilling_guard.tables.decisions import FAKE, GENUINE
 
 DECISIONS = {FAKE: "a moderator confirmed it as fake", GENUINE: "a moderator cleared it"}
 DOUBTFUL = "it resembles suspect accounts but may be a real one, so it is left alone"
+TOO_SMALL = "the table is too small to judge"
 
 
 class Reasons(NamedTuple):
@@ -26,11 +29,10 @@ class Reasons(NamedTuple):
 def reasons(found: Findings) -> Reasons:
     """One sentence an account, whose parts are facts about that account."""
     verdict, table, users = found.verdict, found.table, found.dossier.users
-    plain = "no sign of a campaign" if found.judged else "the table is too small to judge"
-    said, members = (
-        Statements(verdict, found.dossier, table.users, table.items, table.scale),
-        np.bincount(verdict.campaign),
-    )
+    plain = "no sign of a campaign" if found.judged else TOO_SMALL
+    said = Statements(verdict, found.dossier, table.users, table.items, table.scale)
+    members, surges = np.bincount(verdict.campaign[verdict.flagged]), is_surge(verdict)
+    taught = _taught(verdict, users)
 
     def sentence(user: int, act: str, context: str, company: str, history: str, trait: str) -> str:
         campaign, flagged = verdict.campaign[user], verdict.flagged[user]
@@ -39,17 +41,15 @@ def reasons(found: Findings) -> Reasons:
         if verdict.decided[user] == FAKE:
             finding = DECISIONS[FAKE]
         elif not flagged:
-            finding = (
-                f"the account may be a real one, so only its ratings for campaign {campaign} are set aside"
-            )
-        elif verdict.unaided[user] <= 0.5:
+            finding = set_aside(campaign, surges[campaign])
+        elif user in taught:
             finding = "it rates as accounts that a moderator confirmed as fake do"
-        else:
+        elif not act:
             finding = (
-                ""
-                if act
-                else f"it is one of {members[campaign]:,} in campaign {campaign}, with no known target"
+                f"it is one of {members[campaign]:,} flagged in campaign {campaign}, with no known target"
             )
+        else:
+            finding = ""
         return "; ".join(filter(None, [act, context, company, history, trait * bool(flagged), finding]))
 
     parts = said.acts(), said.contexts(), said.companies(), said.histories(), said.traits()
@@ -59,20 +59,17 @@ def reasons(found: Findings) -> Reasons:
     return Reasons(pd.Index([plain, DOUBTFUL, *texts]), place)
 
 
-def event_reasons(events: Events) -> list[str]:
-    def sentence(push: bool, ratings: int, expected: float, rush: bool, swing: bool) -> str:
-        usual = f"about {expected:,.0f}" if expected >= 0.5 else "next to none"
-        volume = f"{ratings:,} ratings where {usual} would be usual"
-        values = (
-            f"they are {'higher' if push else 'lower'} than at other times"
-            if swing
-            else "their values are not out of line"
-        )
-        return (
-            f"{volume}; {values}"
-            if rush
-            else f"ratings turned {'higher' if push else 'lower'}, with no clear rise in their number"
-        )
+def set_aside(campaign: int, surge: bool) -> str:
+    """What became of the ratings of an account that is in a campaign and not flagged."""
+    if surge:
+        return f"the rating is set aside with surge {campaign}, which accuses nobody and {SURGE_MAY_BE}"
+    return f"the account may be a real one, so only its ratings for campaign {campaign} are set aside"
 
-    fields = events.push, events.ratings, events.expected, events.rush, events.swing
-    return [sentence(*event) for event in zip(*(field.tolist() for field in fields), strict=True)]
+
+def _taught(verdict: Verdict, users: Ints) -> set[int]:
+    """Those against whom decisions on other accounts weigh."""
+    if verdict.trees is None or FAKE not in verdict.decided:
+        return set()
+    rows = verdict.features[users]
+    without = verdict.trees.of_rows(rows * (PARTS.index("decisions") != PART_OF))
+    return set(users[verdict.trees.of_rows(rows) > without + 1].tolist())

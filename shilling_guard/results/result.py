@@ -3,7 +3,6 @@
 import os
 from collections.abc import Hashable, Iterable
 from functools import cache, cached_property
-from html import escape
 from importlib import metadata
 from typing import Any
 
@@ -18,15 +17,16 @@ from shilling_guard.core.modes import DEFAULT_MODE
 from shilling_guard.results.explanation import Explanation, explain_account
 from shilling_guard.results.findings import Findings
 from shilling_guard.results.frames import account_frames, campaigns_frame, events_frame
+from shilling_guard.results.kinds import tally
 from shilling_guard.results.news import find_news, read_earlier
+from shilling_guard.results.overview import Overview
 from shilling_guard.results.reasons import Reasons, reasons
 from shilling_guard.results.rows import cleaned_frame
 from shilling_guard.tables.decisions import FAKE, GENUINE
 from shilling_guard.tables.ids import find_ids
-from shilling_guard.tables.messages import counted, listed, printable, shown
+from shilling_guard.tables.messages import listed, shown
 from shilling_guard.tables.table import RatingTable, as_written
 
-_TARGETS_SHOWN = 5
 WORST_ANOMALIES = 500  # that a report shows
 
 
@@ -43,7 +43,7 @@ class Result:
 
     @cached_property
     def campaigns(self) -> pd.DataFrame:
-        """One row a target: campaign, item, direction, accounts, mean_with, mean_without, start, end, key."""
+        """One row for each item of a campaign, with its `kind`: fake accounts, bought ratings or surge."""
         return campaigns_frame(self._findings.verdict, self._findings.table.items, self._findings.table.scale)
 
     @cached_property
@@ -53,7 +53,7 @@ class Result:
 
     @cached_property
     def anomalies(self) -> pd.DataFrame:
-        """The kept accounts' planted ratings and lone anomalies, the worst first."""
+        """The kept accounts' ratings in campaigns, and lone anomalies, the worst first."""
         found, table = self._findings, self._findings.table
         cells = np.flatnonzero(found.anomalous)
         rows = found.verdict.planted.rows(
@@ -113,7 +113,7 @@ class Result:
         )
 
     def explain(self, user: Hashable) -> Explanation:
-        """The case for and against one account, and its score without each part. Print it."""
+        """The case for and against one account, with the weight of each part. Print it."""
         return explain_account(self._findings, account_place(self._findings.table, user))
 
     def since(self, folder: str | os.PathLike[str]) -> pd.DataFrame:
@@ -124,7 +124,7 @@ class Result:
         """The run in a few numbers, ready for JSON."""
         found, verdict = self._findings, self._findings.verdict
         return {
-            "verdict": "attack" if verdict.is_attack else "no attack" if found.judged else "too small",
+            "verdict": _verdict_word(found),
             "accounts": found.table.reading.users,
             "ratings": found.table.reading.ratings,
             "flagged": int(verdict.flagged.sum()),
@@ -142,17 +142,14 @@ class Result:
             "confirmed": int(np.count_nonzero(verdict.decided == FAKE)),
             "version": _version(),
             "guard": found.guard and dict(found.guard),
+            "surges": len(tally(found, surges=True).numbers),
         }
 
     def __repr__(self) -> str:
-        return "\n".join([self._headline(), *self._target_lines(), self._anomaly_line()]).strip()
+        return Overview(self._findings, self.summary()).text()
 
     def _repr_html_(self) -> str:
-        first = self.campaigns.head(_TARGETS_SHOWN)
-        table = first.to_html(index=False, float_format="{:.2f}".format, escape=True) if len(first) else ""
-        return (
-            f"<div><p><b>{escape(self._headline())}</b></p>{table}<p>{escape(self._anomaly_line())}</p></div>"
-        )
+        return Overview(self._findings, self.summary()).html(self.campaigns)
 
     @cached_property
     def _reasons(self) -> Reasons:
@@ -166,55 +163,11 @@ class Result:
         )
         return find_news(earlier, self.accounts, self.campaigns, ratings[~table.is_guest[user]])
 
-    def _headline(self) -> str:
-        facts = self.summary()
-        accounts = counted(facts["accounts"], "account")
-        if facts["verdict"] == "too small":
-            size = f"{accounts} and {counted(facts['ratings'], 'rating')}"
-            return f"Too small to judge: {size}. Nobody is flagged."
-        if facts["verdict"] == "no attack":
-            cleared = f", {facts['cleared']:,} of them cleared by decision" * bool(facts["cleared"])
-            return f"No attack found among {accounts}{cleared}."
-        scope = f"{counted(facts['campaigns'], 'campaign')} on {counted(facts['targets'], 'target')}"
-        planted, table = counted(facts["planted"], "planted rating"), self._findings.table
-        owners = [f"{counted(facts['misused'], 'account')} that may be real"] * bool(facts["misused"])
-        owners += ["guests"] * bool(self._findings.verdict.campaign[table.is_guest].any())
-        verb = "is" if facts["planted"] == 1 else "are"
-        misused = f" {planted} by {' and by '.join(owners)} {verb} set aside."
-        if not facts["flagged"]:
-            return f"Coordinated ratings found: {scope}. No account is flagged.{misused}"
-        flagged = f"{facts['flagged']:,} of {accounts} flagged."
-        return f"Attack found: {scope}. {flagged}{misused if owners else ''}"
 
-    def _target_lines(self) -> list[str]:
-        lines = []
-        for target in self.campaigns.head(_TARGETS_SHOWN).itertuples():
-            without = (
-                "nobody else rated it"
-                if np.isnan(target.mean_without)
-                else f"{target.mean_without:.2f} without"
-            )
-            means = (
-                f": mean {target.mean_with:.2f} with them, {without}"
-                if self._findings.table.has_ratings
-                else ""
-            )
-            act = (
-                f"{counted(target.accounts, 'account')} {target.direction} item {printable(str(target.item))}"
-            )
-            when = "" if pd.isna(target.start) else f", {target.start:%Y-%m-%d} to {target.end:%Y-%m-%d}"
-            lines.append(f"  Campaign {target.campaign}: {act}{when}{means}.")
-        if (more := len(self.campaigns) - _TARGETS_SHOWN) > 0:
-            lines.append(f"  And {counted(more, 'more target')}.")
-        return lines
-
-    def _anomaly_line(self) -> str:
-        if not (self._findings.judged and self._findings.table.has_ratings):
-            return ""
-        facts = self.summary()
-        lone = f"{facts['anomalies'] - facts['planted']:,} of {counted(facts['ratings'], 'rating')}"
-        events = f" {counted(facts['events'], 'unusual period')} to look at: see events."
-        return f"{lone} stand out as lone anomalies.{events if facts['events'] else ''}"
+def _verdict_word(found: Findings) -> str:
+    if found.verdict.has_findings:
+        return "attack" if found.verdict.is_attack else "contested"
+    return "no attack" if found.judged else "too small"
 
 
 def account_place(table: RatingTable, user: Hashable) -> int:

@@ -8,12 +8,14 @@ import numpy as np
 import pandas as pd
 
 from shilling_guard.core.arrays import Bools, Floats, Ints
-from shilling_guard.detection.accounts.evidence import KINDS
-from shilling_guard.detection.accounts.sources import TELLING
-from shilling_guard.detection.campaigns.verdict import Verdict
 from shilling_guard.detection.dossier import Dossier
+from shilling_guard.detection.profiles.evidence import KINDS
 from shilling_guard.detection.ratings import looked_up
+from shilling_guard.detection.verdict import Verdict
+from shilling_guard.detection.windows.sources import TELLING
 from shilling_guard.results.dates import DAY, day_texts, on_calendar
+from shilling_guard.results.kinds import is_surge
+from shilling_guard.results.numbers import value_texts
 from shilling_guard.tables.messages import counted
 from shilling_guard.tables.scale import Scale
 
@@ -65,10 +67,11 @@ class Statements:
         totals = np.bincount(keys // theirs.n_items, minlength=self._campaign.max(initial=0) + 1)[
             self._campaign
         ]
-        verb = "rated" if self._rated else "chose"
+        verb, surges = "rated" if self._rated else "chose", is_surge(self._verdict)[self._campaign]
+        whole = {False: "campaign's {:,} targets", True: "surge's {:,} items"}
         return [
-            f"it {verb} {count:,.0f} of the campaign's {total:,} targets" * (total > 1)
-            for count, total in zip(hits.tolist(), totals.tolist(), strict=True)
+            f"it {verb} {count:,.0f} of the {whole[surge].format(total)}" * (total > 1)
+            for count, total, surge in zip(hits.tolist(), totals.tolist(), surges.tolist(), strict=True)
         ]
 
     def histories(self) -> list[str]:
@@ -81,6 +84,17 @@ class Statements:
             for size, first, last, known in zip(
                 self._theirs.sizes.tolist(), firsts, lasts, dated.tolist(), strict=True
             )
+        ]
+
+    def ranges(self) -> list[str]:
+        """Its lowest and highest rating."""
+        ends = (
+            value_texts(self._each(end, self._theirs.value), self._scale) for end in (np.minimum, np.maximum)
+        )
+        return [
+            (f"it gave no rating but {low}" if low == high else f"its ratings run from {low} to {high}")
+            * self._rated
+            for low, high in zip(*ends, strict=True)
         ]
 
     def traits(self) -> list[str]:
@@ -189,9 +203,3 @@ class Statements:
 
     def _each(self, reduction: np.ufunc, per_cell: Any) -> Floats:
         return reduction.reduceat(per_cell, self._theirs.starts[:-1])
-
-
-def value_texts(values: Floats, scale: Scale) -> list[str]:
-    """Ratings from 0 to 1 on the caller's scale, to the digits that survive the detector's own rounding."""
-    digits = 5 - int(np.ceil(np.log10(scale.high - scale.low or 1)))
-    return [f"{value:.10g}" for value in (np.round(scale.from_unit(values), max(digits, 0)) + 0.0).tolist()]

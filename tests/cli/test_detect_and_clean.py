@@ -1,4 +1,5 @@
 import json
+import re
 import subprocess
 import sys
 import warnings
@@ -67,7 +68,9 @@ def test_clean_says_what_it_did_and_the_log_names_each_rows_campaign():
     sg.evaluation.inject(event.ratings, attack="broker", seed=2).ratings.to_csv("live.csv", index=False)
     said = run("clean live.csv --out clean.csv --log log.csv").stdout
     before, after, log = map(pd.read_csv, ("live.csv", "clean.csv", "log.csv"))
-    assert f"{log['campaign'].count()} rows removed as planted" in said
+    causes = re.findall(r"(\d+) rows? removed as (planted|part of a surge)", said)
+    assert sum(int(count) for count, _ in causes) == log["campaign"].count()
+    assert causes[0][1] == "planted"
     assert f"The mean went from {before['rating'].mean():.3f} to {after['rating'].mean():.3f}." in said
     item = int(said.split("The items that moved most:")[1].split(":")[0])
     was, now = (table["rating"][table["item"] == item].mean() for table in (before, after))

@@ -13,9 +13,7 @@ def genuine():
 
 @pytest.fixture(scope="session")
 def attack(genuine):
-    """A clear case: no honest account gave the target the top rating, so none is near the cut-off."""
-    items = genuine.groupby("item")["rating"].agg(["size", "max"]).query("size >= 10 and max < 5")
-    return sg.evaluation.inject(genuine, size=0.05, targets=[items["size"].idxmax()], seed=11, keep_ids=True)
+    return sg.evaluation.inject(genuine, attack="average", size=0.05, seed=12, keep_ids=True)
 
 
 @pytest.fixture(scope="session")
@@ -50,3 +48,13 @@ def f1():
         return 2 * flagged.isin(attackers).sum() / (len(flagged) + len(attackers))
 
     return of
+
+
+@pytest.fixture
+def known_miss(request):
+    """Marks this case as a strict expected failure, if the condition holds."""
+
+    def mark(condition, reason):
+        request.applymarker(pytest.mark.xfail(condition, reason=reason, strict=True, raises=AssertionError))
+
+    return mark

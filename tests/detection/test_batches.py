@@ -74,8 +74,10 @@ def test_it_remembers_campaigns_and_decisions(attack, tmp_path):
     assert flagged(sg.ShillingGuard.load(tmp_path / "g").detect(batch)) == {*late[1:], 7}
 
 
-def test_new_ratings_of_known_accounts_are_judged_with_their_history(guard, old):
-    attack = inject(old, attack="hijack", timing="slow", seed=9, keep_ids=True)
+@pytest.mark.parametrize("timing", ["slow", "blend"])
+def test_new_ratings_of_known_accounts_are_judged_with_their_history(guard, old, known_miss, timing):
+    known_miss(timing == "blend", "Hijacked accounts that rate during their own visits are missed.")
+    attack = inject(old, attack="hijack", timing=timing, seed=9, keep_ids=True)
     found = guard.detect(attack.ratings[attack.planted])
     assert not flagged(found)
     assert found.summary()["planted"] >= 0.9 * attack.planted.sum()
@@ -85,9 +87,9 @@ def test_a_burst_that_spans_batches_is_seen_after_updates(shop):
     attack = inject(shop, attack="bomb", seed=10, keep_ids=True)
     planted = attack.ratings[attack.planted].sort_values("timestamp")
     guard, last = sg.ShillingGuard().fit(shop), planted.tail(2)
-    assert not flagged(guard.detect(last))
+    assert guard.detect(last).anomalies.empty
     guard.update(planted[:3]).update(planted[3:-2])
-    assert flagged(guard.detect(last)) == set(last["user"])
+    assert set(guard.detect(last).anomalies["user"]) == set(last["user"])
 
 
 def test_only_a_batchs_result_can_update(guard, result):

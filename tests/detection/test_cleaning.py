@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 from shilling_guard import InputError
-from shilling_guard.detection.campaigns.verdict import no_verdict
 from shilling_guard.detection.distrust import Distrust
+from shilling_guard.detection.verdict import no_verdict
 from shilling_guard.results.cleaning import plan_edits
 from shilling_guard.results.rows import change_log, cleaned_frame
 from shilling_guard.tables.loading import load_table

@@ -7,8 +7,8 @@ import pytest
 import shilling_guard as sg
 from shilling_guard.detection import columns as columns_module
 from shilling_guard.detection import sampling
-from shilling_guard.detection.accounts.twins import with_twins
 from shilling_guard.detection.columns import LocalColumns
+from shilling_guard.detection.profiles.twins import with_twins
 from shilling_guard.detection.ratings import Ratings, joined, ratings_of
 from shilling_guard.evaluation import inject
 from shilling_guard.evaluation.synthetic import generate
@@ -44,7 +44,7 @@ def test_findings_do_not_depend_on_the_blocks_that_items_are_weighed_in(shop, mo
     whole = sg.detect(ratings)
     monkeypatch.setattr(columns_module, "_CELLS_PER_BLOCK", 1000)
     monkeypatch.setattr(columns_module, "_FEW_CELLS", 0)
-    monkeypatch.setattr("shilling_guard.detection.items.surprise._WINDOWS_AT_ONCE", 100)
+    monkeypatch.setattr("shilling_guard.detection.windows.surprise._WINDOWS_AT_ONCE", 100)
     parts = sg.detect(ratings)
     assert len(whole.campaigns) > 10
     pd.testing.assert_frame_equal(parts.campaigns, whole.campaigns)

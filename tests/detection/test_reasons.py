@@ -1,87 +1,62 @@
-"""Each statement in a reason is counted again from the table."""
+"""Each statement on an account, a campaign or an event is counted again from the table."""
 
 import re
+from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import shilling_guard as sg
 from shilling_guard.evaluation import inject
+from tests.detection.clerk import Clerk
 
-N, DATE = r"([\d,.]+)", r"(\d{4}-\d\d-\d\d)"
-LIKE = rf"{N}( or more| or less)?"
-FINDINGS = r"the account may be a real one, so only .* set aside|it is one of .* with no known target"
+PUBLIC = Path(__file__).parents[3] / "shared" / "data"
+EVENT = (
+    r"(?:all|([\d,]+)) of its ([\d,]+) ratings came within (?:([\d,]+) of its )?([\d,]+) days?"
+    r"(?:; their mean is ([\d.]+), against ([\d.]+) for the others)?"
+)
 
 
-class Clerk:
-    """Each method checks one kind of statement, which its docstring matches."""
+def recount_reasons(ratings, result):
+    """Gives the kinds of statement that it met."""
+    clerk, said = Clerk(ratings, result), result.accounts.query("reason != 'no sign of a campaign'")
+    for row in pd.concat([said[:60], said[60 :: len(said) // 30 + 1]]).itertuples():
+        clerk.check(row.user, row.reason)
+    return clerk.seen
 
-    def __init__(self, ratings, result):
-        self.all = ratings.assign(day=pd.to_datetime(ratings["timestamp"], unit="s").dt.strftime("%Y-%m-%d"))
-        self.result, self.seen = result, set()
-        self.kinds = {
-            rf"gave item {N} a rating of {N} on {DATE}": self.act,
-            rf"(?:from|on) {DATE}(?: to {DATE})?, {N} of the item's {N} ratings were {LIKE}, "
-            rf"against {N} of its other {N}": self.period,
-            rf"{N} of the item's {N} ratings are {LIKE}": self.overall,
-            rf"it rated {N} of the campaign's {N} targets": self.company,
-            rf"it has {N} ratings?, (?:all on|on|from) {DATE}(?: to {DATE})?": self.history,
-            rf"it shares (?:only )?{N} of its {N} items with .*account {N}, which has {N}": self.neighbour,
-            rf"none of its ratings is (under|over) {N}": self.bound,
-            rf"{N} of its {N} ratings are {N} or {N}": self.ends,
-            rf"half of its items have at most {N} raters?, while half of all ratings are of items with "
-            rf"at least {N}": self.obscurity,
-        }
 
-    def check(self, user, campaign, reason):
-        self.own, self.campaign = self.all[self.all["user"] == user].set_index("item"), campaign
-        for part in reason.split("; "):
-            if not re.fullmatch(FINDINGS, part):
-                ((check, match),) = [
-                    (check, m) for kind, check in self.kinds.items() if (m := re.fullmatch(kind, part))
-                ]
-                words = [float(w.replace(",", "")) if re.fullmatch(N, w or "") else w for w in match.groups()]
-                assert check(*words), part
-                self.seen.add(check.__name__)
+def recount_campaigns(ratings, result):
+    aside = result.anomalies.dropna(subset="campaign")[["user", "item", "campaign"]]
+    rows = ratings[ratings["item"].isin(result.campaigns["item"])].merge(aside, how="left")
+    rows["flagged"] = rows["user"].isin(result.accounts.query("flagged")["user"])
+    for target in result.campaigns.itertuples():
+        own = rows[rows["item"] == target.item]
+        kept = own[own["campaign"].isna() & ~own["flagged"]]
+        assert target.mean_with == pytest.approx(own["rating"].mean(), abs=1e-4)
+        assert target.mean_without == pytest.approx(kept["rating"].mean(), abs=1e-4, nan_ok=True)
+        if not own["flagged"].any():
+            times = pd.to_datetime(own["timestamp"][own["campaign"] == target.campaign], unit="s")
+            assert (target.accounts, target.start, target.end) == (len(times), times.min(), times.max())
 
-    def act(self, item, rating, day):
-        self.target = self.all[self.all["item"] == item]
-        return self.own.loc[item, ["rating", "day"]].tolist() == [rating, day]
 
-    def alike(self, value, way):
-        return getattr(self.target["rating"], {None: "eq", " or more": "ge", " or less": "le"}[way])(value)
+def recount_events(ratings, result):
+    span, by_item = np.ptp(ratings["rating"]), ratings.groupby("item")
+    for event in result.events.itertuples():
+        own = by_item.get_group(event.item)
+        time = pd.to_datetime(own["timestamp"], unit="s")
+        within = time.between(event.start, event.end)
+        means = [own["rating"][within].mean(), own["rating"][~within].mean()]
+        assert event.ratings == within.sum()
+        assert [event.mean_during, event.mean_outside] == pytest.approx(means, abs=1e-4, nan_ok=True)
+        gap = (means[0] - means[1]) / span
+        if abs(gap) != pytest.approx(0.05):
+            assert event.direction == ("push" if gap > 0.05 else "nuke" if gap < -0.05 else "neither")
 
-    def period(self, first, last, count, total, value, way, other_count, other_total):
-        during, alike = self.target["day"].between(first, last or first), self.alike(value, way)
-        counts = [(alike & during).sum(), during.sum(), (alike & ~during).sum(), (~during).sum()]
-        return counts == [count, total, other_count, other_total]
-
-    def overall(self, count, total, value, way):
-        return (self.alike(value, way).sum(), len(self.target)) == (count, total)
-
-    def company(self, count, total):
-        targets = set(self.result.campaigns.query("campaign == @self.campaign")["item"])
-        return (len(targets & set(self.own.index)), len(targets)) == (count, total)
-
-    def history(self, count, first, last):
-        return (len(self.own), self.own["day"].min(), self.own["day"].max()) == (count, first, last or first)
-
-    def neighbour(self, shared, size, other, other_size):
-        theirs = self.all["item"][self.all["user"] == other]
-        return (theirs.isin(self.own.index).sum(), len(self.own), len(theirs)) == (shared, size, other_size)
-
-    def bound(self, side, value):
-        return self.own["rating"].agg("min" if side == "under" else "max") == value
-
-    def ends(self, count, size, low, high):
-        return (self.own["rating"].isin([low, high]).sum(), len(self.own)) == (count, size)
-
-    def obscurity(self, most, least):
-        raters = self.all["item"].value_counts()
-        return (
-            min((raters[self.own.index] <= most).mean(), (self.all["item"].map(raters) >= least).mean())
-            >= 0.5
-        )
+        said = [float(word.replace(",", "")) for word in re.fullmatch(EVENT, event.reason).groups() if word]
+        length, life = ((part.max().date() - part.min().date()).days + 1 for part in (time[within], time))
+        true = [len(own), length] if within.all() else [within.sum(), len(own), length, life, *means]
+        assert said == pytest.approx(true, abs=0.0051), event.reason
 
 
 @pytest.mark.parametrize(
@@ -94,33 +69,41 @@ class Clerk:
         ("shop", "bomb", {"period", "history"}),
     ],
 )
-def test_reasons_can_be_counted_again(request, table, name, kinds):
+def test_what_is_said_of_an_attack_can_be_counted_again(request, table, name, kinds):
     ratings = inject(request.getfixturevalue(table), attack=name, seed=8).ratings
     result = sg.detect(ratings)
-    clerk = Clerk(ratings, result)
-    for row in result.accounts.query("reason != 'no sign of a campaign'").head(60).itertuples():
-        named = re.search(r"for campaign (\d+)", row.reason)
-        clerk.check(row.user, int(named[1]) if named else row.campaign, row.reason)
-    assert clerk.seen >= kinds
+    recount_campaigns(ratings, result)
+    recount_events(ratings, result)
+    assert recount_reasons(ratings, result) >= kinds
 
 
-def test_an_explanation_gives_both_sides_and_the_score_without_each_part(attack, result):
-    fake, honest = (result.explain(user) for user in (attack.accounts[0], result.accounts["user"].iloc[-1]))
-    assert (fake.flagged, honest.flagged) == (True, False)
-    assert fake.score == pytest.approx(result.accounts.set_index("user")["score"][attack.accounts[0]])
-    against = fake.evidence.query("side == 'against'").set_index("part")
-    assert f"gave item {attack.targets[0]} a rating of 5" in fake.evidence.set_index("part")["fact"]["rating"]
-    assert (against["score_without"] <= fake.score).all()
-    assert against["score_without"]["campaign"] < 0.5
-    assert honest.evidence.set_index("part")["side"][["campaign", "profile"]].tolist() == ["for", "for"]
-    assert "Against it:" in repr(fake)
-    assert "Against it:" not in repr(honest)
-    with pytest.raises(sg.InputError, match="No account with the id 'nobody'"):
-        result.explain("nobody")
+def test_what_is_said_of_harmless_events_can_be_counted_again(movielens):
+    ratings = movielens
+    for name in ("hit", "defect", "onboarding", "club"):
+        ratings = inject(ratings, attack=name, seed=8).ratings
+    result = sg.detect(ratings)
+    assert len(result.events) > 0
+    recount_events(ratings, result)
 
 
-def test_an_explanation_gives_the_score_without_decisions(attack, result):
-    user = attack.accounts[0]
-    evidence = sg.detect(attack.ratings, decisions={user: "genuine"}).explain(user).evidence.set_index("part")
-    assert evidence["side"]["decisions"] == "for"
-    assert evidence["score_without"]["decisions"] == result.explain(user).score
+@pytest.mark.skipif(not PUBLIC.is_dir(), reason="the public sets are not beside the project")
+@pytest.mark.parametrize(
+    ("name", "directions"),
+    [
+        ("steam-2015", {244160: "push", 330210: "push", 313010: "neither"}),
+        ("steam-january-2025", {444200: "nuke", 504370: "neither"}),
+    ],
+)
+def test_what_is_said_of_steam_can_be_counted_again(name, directions):
+    ratings = pd.read_csv(PUBLIC / name / "ratings.csv.gz", usecols=["user", "item", "rating", "timestamp"])
+    result = sg.detect(ratings)
+    assert len(result.events) > 0
+    recount_events(ratings, result)
+    recount_campaigns(ratings, result)
+    assert recount_reasons(ratings, result) >= (
+        {"act", "period", "history"} if name == "steam-2015" else set()
+    )
+    # These are easy to misdescribe: a rush at the usual mean, or a large gap on few ratings.
+    for found in (result.events, result.campaigns):
+        listed = found[found["item"].isin(list(directions))]
+        assert listed["direction"].tolist() == listed["item"].map(directions).tolist()

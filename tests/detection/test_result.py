@@ -25,6 +25,8 @@ def test_the_tables_have_their_columns(result, attack):
         "start",
         "end",
         "key",
+        "kind",
+        "probability",
     ]
     assert list(result.anomalies) == ["user", "item", "rating", "expected", "score", "campaign"]
     assert sorted(result.accounts["user"]) == sorted(attack.ratings["user"].unique())
@@ -38,6 +40,8 @@ def test_a_campaign_states_the_true_means_and_a_reason_its_target(result, attack
     (campaign,) = result.campaigns.itertuples()
     rated = attack.ratings[attack.ratings["item"] == attack.targets[0]]
     assert (campaign.item, campaign.direction, campaign.accounts) == (attack.targets[0], "push", len(flagged))
+    assert campaign.kind == "fake accounts"
+    assert 0.5 < campaign.probability <= 1
     assert campaign.mean_with == pytest.approx(rated["rating"].mean())
     assert campaign.mean_without == pytest.approx(
         rated["rating"][~rated["user"].isin(flagged["user"])].mean()
@@ -111,10 +115,17 @@ def test_a_sample_of_the_accounts_is_enough(monkeypatch, f1):
 
 def test_a_stricter_rate_never_flags_more(movielens):
     ratings = sg.evaluation.inject(movielens[["user", "item"]], attack="random", seed=3).ratings
-    strict, loose = (
-        set(sg.detect(ratings, fdr=fdr).accounts.query("flagged")["user"]) for fdr in (1e-30, 0.2)
+    strict, usual, loose = (
+        set(sg.detect(ratings, fdr=fdr).accounts.query("flagged")["user"]) for fdr in (0.01, 0.05, 0.2)
     )
+    assert strict <= usual <= loose
     assert strict < loose
+
+
+@pytest.mark.xfail(strict=True, reason="Short copies of real profiles are missed in a large table.")
+def test_three_hundred_copies_on_a_shop_have_their_target_named(shop):
+    attack = sg.evaluation.inject(shop, attack="copy", size=300, keep_ids=True, seed=41)
+    assert sg.detect(attack.ratings).campaigns["item"].tolist() == attack.targets
 
 
 @pytest.mark.parametrize(

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from sklearn.linear_model import LogisticRegression
 
-from shilling_guard.detection.accounts.signature import fit_signature
-from shilling_guard.detection.campaigns.verdict import cutoff
+from shilling_guard.detection.decide import cutoff
 from shilling_guard.detection.grades import N_GRADES, distinct_bands, grade_of
+from shilling_guard.detection.profiles.signature import fit_signature
 from shilling_guard.detection.sampling import without_spikes
 
 
@@ -25,9 +25,9 @@ def test_a_signature_is_ridge_logistic_regression_and_leaves_each_row_out():
 
 
 def test_sure_cases_do_not_pay_for_flagging_a_likely_real_account():
-    chance = np.r_[np.ones(100), 0.8, 0.6, 0.4]
-    assert [cutoff(chance, fdr) for fdr in (0.001, 0.003, 0.5)] == [1, 0.8, 0.8]
-    assert cutoff(np.array([0.7]), 0.05) == np.inf
+    chance = np.r_[np.ones(100), 0.9, 0.6, 0.4]
+    assert [cutoff(chance, fdr) for fdr in (0.01, 0.05, 0.2)] == [1, 0.9, 0.6]
+    assert cutoff(np.array([0.9]), 0.05) == np.inf
 
 
 def test_a_spike_of_one_profile_size_is_thinned():

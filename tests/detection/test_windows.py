@@ -5,16 +5,14 @@ import pytest
 from scipy import stats
 
 from shilling_guard.core.observed import Observed
-from shilling_guard.detection.accounts.sources import ANYONE
-from shilling_guard.detection.campaigns.peers import as_great, peers_of
-from shilling_guard.detection.campaigns.rivals import Overlaps
-from shilling_guard.detection.campaigns.suspects import apart
+from shilling_guard.detection.candidates.windows import overlapping
 from shilling_guard.detection.grades import BAND_BITS, BANDS, N_GRADES
-from shilling_guard.detection.items import likelihood, periods
-from shilling_guard.detection.items.clock import Clock
-from shilling_guard.detection.items.periods import expected_counts, find_periods, tally
-from shilling_guard.detection.items.scan import Windows, count_marks
 from shilling_guard.detection.ratings import pauses
+from shilling_guard.detection.windows import likelihood, periods
+from shilling_guard.detection.windows.clock import Clock
+from shilling_guard.detection.windows.periods import expected_counts, find_periods, tally
+from shilling_guard.detection.windows.scan import Windows, count_marks
+from shilling_guard.detection.windows.sources import ANYONE
 
 TOP = 0  # the band of the highest rating
 
@@ -119,24 +117,6 @@ def test_the_evidence_is_a_sum_over_how_many_ratings_were_added(rng):
     assert likely == pytest.approx(np.average(added, weights=weights), abs=1.5)
 
 
-def test_each_window_is_held_to_the_best_that_overlaps_it(rng):
-    item, kind, values = np.sort(rng.integers(0, 5, 60)), rng.integers(0, 2, 60), rng.normal(size=60)
-    start = np.where(rng.random(60) < 0.1, np.nan, rng.uniform(0, 100, 60))
-    end = start + rng.uniform(0, 20, 60)
-    apart = (
-        (start[:, None] > end) | (start > end[:, None]) | (item[:, None] != item) | (kind[:, None] != kind)
-    )
-    expected = np.where(apart, -np.inf, values).max(axis=1)
-    assert Overlaps(item, start, end).greatest(values, kind).tolist() == expected.tolist()
-
-
-def test_peers_add_up_the_cases_of_a_class_as_far_as_they_are_as_great(rng):
-    cases, known, weight = rng.integers(0, 4, 50), rng.uniform(-5, 60, 50), rng.random(50)
-    windows, evidence = rng.integers(0, 5, 30), rng.uniform(-5, 60, 30)
-    expected = ((windows[:, None] == cases) * as_great(known, evidence[:, None])) @ weight
-    assert np.allclose(peers_of(cases, known, windows, evidence)(weight), expected)
-
-
 @pytest.mark.parametrize("seed", range(5))
 def test_each_window_joins_the_best_chief_that_it_meets(seed):
     rng, count = np.random.default_rng(seed), 80
@@ -144,7 +124,8 @@ def test_each_window_joins_the_best_chief_that_it_meets(seed):
     start = np.where(rng.random(count) < 0.03, np.nan, rng.uniform(0, 100, count))
     end, evidence = start + rng.uniform(0, 15, count), rng.normal(5, 5, count)
     windows = Windows(item, band, 0 * item, item < 0, start, end, *[evidence] * 5)
-    chiefs, member = apart(windows, evidence, np.ones(count), np.arange(count))
+    rows, sets = overlapping(windows, evidence, np.arange(count))
+    chiefs = rows[np.searchsorted(sets, sets)]
 
     def meet(a, b):
         same_side = item[a] == item[b] and (band[a] < 3) == (band[b] < 3)
@@ -153,4 +134,4 @@ def test_each_window_joins_the_best_chief_that_it_meets(seed):
     plain = {}
     for row in np.argsort(-evidence):
         plain[row] = next((chief for chief in plain if plain[chief] == chief and meet(row, chief)), row)
-    assert chiefs[member].tolist() == [plain[row] for row in range(count)]
+    assert dict(zip(rows, chiefs, strict=True)) == plain

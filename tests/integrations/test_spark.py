@@ -119,6 +119,7 @@ def test_findings_are_the_local_engines(spread, local, fakes):
     assert accounts["score"].is_monotonic_decreasing
     assert_same(accounts, local.accounts.astype({"campaign": float}), "user")
     assert_same(spread.campaigns, local.campaigns, "item")
+    assert spread.campaigns.dtypes[-2:] == [("kind", "string"), ("probability", "double")]
     assert_same(spread.anomalies, local.anomalies)
     assert repr(spread) == repr(local)
     reading = local.summary()["reading"] | {"source": "the Spark frame"}
@@ -162,13 +163,19 @@ def test_als_learns_from_cleaned_ratings_and_scores_untouched_ones(fitted, local
     assert fitted.stages[0].transform(pairs) is pairs
 
 
-def test_the_training_rows_are_known_in_any_order_and_beside_other_columns(fitted, training, local):
+TIES = pytest.mark.xfail(
+    strict=True, reason="Of a pair's two ratings at one time, Spark keeps the last read."
+)
+
+
+@pytest.mark.parametrize("more", [["timestamp"], pytest.param(["timestamp", "rating"], marks=TIES)])
+def test_the_training_rows_are_known_in_any_order_and_beside_other_columns(fitted, training, local, more):
     indexed = StringIndexer(inputCol="user", outputCol="code").fit(training).transform(training)
     again = indexed.repartition(2).select("code", "timestamp", "rating", "item", "user")
     cleaned = fitted.stages[0].transform(again)
     assert cleaned.columns == again.columns
-    keys = [*PAIR, "timestamp"]  # Which of two ratings at one time is the later depends on the order.
-    assert_same(cleaned.select(keys), local.clean()[keys], keys)
+    keys = [*PAIR, *more]
+    assert_same(cleaned.select(keys), local.clean().astype({"rating": float})[keys], keys)
 
 
 def test_the_docs_code_runs(session, tmp_path):
@@ -357,9 +364,10 @@ def test_what_is_no_table_of_ratings_is_refused(session, tmp_path):
     assert "\n" not in str(refusal.value)
 
 
-def test_detect_command_writes_the_local_engines_tables(session, ratings, target, tmp_path):
+@pytest.mark.parametrize("timing", ["slow", "blend"])
+def test_detect_command_writes_the_local_engines_tables(session, ratings, target, tmp_path, timing):
     """Hijacked accounts too, whose planted ratings are anomalies, and ids that look like formulas."""
-    frame = sg.evaluation.inject(ratings, attack="hijack", timing="slow", size=0.15, seed=1).ratings
+    frame = sg.evaluation.inject(ratings, attack="hijack", timing=timing, size=0.15, seed=1).ratings
     frame.assign(user="=" + frame["user"]).to_parquet(file := tmp_path / "my ratings.parquet")
     for engine in ("local", "spark"):
         words = ["detect", file, "--engine", engine, "--out", tmp_path / engine, "--fail-on-attack"]

@@ -129,6 +129,14 @@ def test_a_program_that_evaluates(ratings, fakes):
     assert len(sg.evaluation.load_dataset("movielens-2016")) == 100_004
 
 
+def test_a_released_folder_and_its_decisions_still_open(ratings, fakes):
+    result = sg.detect(ratings, decisions=HERE / "results-2" / "decisions.csv")
+    assert (result.summary()["cleared"], result.summary()["confirmed"]) == (1, len(fakes) - 1)
+    news = result.since(HERE / "results-2")
+    assert news["change"].tolist() == ["known campaign", "no longer flagged"]
+    assert news.loc[0, ["earlier_campaign", "kind"]].tolist() == [1, "fake accounts"]
+
+
 def test_a_script_that_runs_the_commands(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("in.csv").write_bytes((SAMPLE / "ratings.csv").read_bytes())

@@ -6,13 +6,14 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from shilling_guard.detection.accounts.by_account import ByAccount
-from shilling_guard.detection.accounts.evidence import KINDS
-from shilling_guard.detection.campaigns.verdict import Targets, no_verdict
+from shilling_guard.detection import decide
 from shilling_guard.detection.columns import LocalColumns
 from shilling_guard.detection.distrust import Planted
 from shilling_guard.detection.dossier import gather_dossier
 from shilling_guard.detection.options import Options
+from shilling_guard.detection.profiles.by_account import ByAccount
+from shilling_guard.detection.profiles.evidence import KINDS
+from shilling_guard.detection.verdict import Targets, no_verdict
 from shilling_guard.evaluation.synthetic import generate
 from shilling_guard.guard.detect import examine
 from shilling_guard.tables.loading import load_table
@@ -28,14 +29,15 @@ def stage(genuine):
     template = examine(load_table(genuine), Options())
 
     def stage(frame, *campaigns, **reading):
-        """Each campaign is (user ids, target ids, whether they are flagged). All push."""
+        """Each campaign is (user ids, target ids, kind). All push."""
         table = load_table(frame, **reading)
         observed, n_users = table.observed, len(table.users)
         rng = np.random.default_rng(0)
         score, flagged = rng.uniform(0, 0.4, n_users), np.zeros(n_users, bool)
         campaign, aim = np.zeros(n_users, int), np.full(n_users, -1)
         aims, planted = [], np.zeros(len(observed.item), bool)
-        for number, (user_ids, item_ids, is_fake) in enumerate(campaigns, 1):
+        for number, (user_ids, item_ids, kind) in enumerate(campaigns, 1):
+            is_fake = kind == "fake accounts"
             users = table.users.get_indexer(pd.Index(list(user_ids), tupleize_cols=False))
             campaign[users], flagged[users], aim[users] = number, is_fake, len(aims) if len(item_ids) else -1
             if is_fake:
@@ -45,7 +47,10 @@ def stage(genuine):
                 cells = cells[starts[item] : starts[item + 1]]
                 theirs, value = campaign[observed.user[cells]] == number, observed.value[cells]
                 without = np.nan if theirs.all() else value[~theirs].mean()
-                aims.append((number, item, True, theirs.sum(), value.mean(), without, np.nan, np.nan))
+                means, period = (value.mean(), without), (np.nan, np.nan)
+                aims.append(
+                    (number, item, True, theirs.sum(), *means, *period, decide.KINDS.index(kind), 0.876)
+                )
                 planted[cells[theirs]] = not is_fake
         keys = (observed.user.astype(np.int64) * observed.n_items + observed.item)[planted]
         evidence = ByAccount(np.arange(n_users), rng.normal(size=(n_users, len(KINDS))))
@@ -55,7 +60,6 @@ def stage(genuine):
             flagged=flagged,
             campaign=campaign,
             target=aim,
-            unaided=score,
             targets=Targets(*map(np.array, zip(*aims, strict=True)))
             if aims
             else template.verdict.targets.where([]),

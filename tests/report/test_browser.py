@@ -1,6 +1,7 @@
 """The page in headless Chromium. On Debian: apt-get install chromium chromium-driver."""
 
 import os
+import re
 import shutil
 
 import pandas as pd
@@ -57,8 +58,8 @@ def path(stage, pushed, tmp_path_factory):
     frame = frame.rename(columns={"user": "<i class=planted>"})
     found = stage(
         frame,
-        (map(rename, range(1, 31)), [TARGET], True),
-        (map(rename, range(31, 41)), [TARGET, *pd.unique(frame["item"])[:4]], False),
+        (map(rename, range(1, 31)), [TARGET], "fake accounts"),
+        (map(rename, range(31, 41)), [TARGET, *pd.unique(frame["item"])[:4]], "bought ratings"),
         columns=["user", "item", "rating", "timestamp"],
     )
     path = tmp_path_factory.mktemp("report") / "report.html"
@@ -152,6 +153,26 @@ def test_the_lookup_tells_flagged_from_misused_from_neither(page):
         assert find(page, "#lookup output").text == answer
     find(page, "#lookup a").click()
     assert column(page, "Account")[0] == "25"
+
+
+def test_a_surge_can_be_kept_at_a_click_and_never_confirmed(browser, stage, pushed, tmp_path):
+    found = stage(pushed.replace({"item": {9999: TARGET}}), (range(1, 31), [TARGET], "surge"))
+    (path := tmp_path / "report.html").write_text(render_report(found, item_names={TARGET: NAME}), "utf-8")
+    resize(browser, 320)
+    browser.get(path.as_uri())
+    assert browser.execute_script("return document.documentElement.scrollWidth") <= 320
+    assert NAME in find(browser, "#verdict").text
+    assert browser.find_elements(By.CSS_SELECTOR, ".planted, .all-fake") == []
+    type_in(browser, "#lookup input", "25")
+    assert find(browser, "#lookup output").text == "Not flagged, but listed in surge 1."
+    press(browser, "Ratings")
+    assert not re.search(
+        "(?i)target|planted", find(browser, "#accounts-1 .ratings").text.replace(TARGET, "").replace(NAME, "")
+    )
+    press(browser, "Keep all 30")
+    assert find(browser, "#decisions-bar output").text == "30 genuine, 0 fake. Not saved yet."
+    browser.execute_script("review.report(false)")  # or the page would ask before it closes
+    assert browser.get_log("browser") == []
 
 
 def test_an_accounts_ratings_stand_beside_what_others_gave(page, pushed):

@@ -1,7 +1,5 @@
-import json
 import re
 from dataclasses import replace
-from html import unescape
 
 import numpy as np
 import pandas as pd
@@ -10,29 +8,16 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import shilling_guard as sg
-from shilling_guard.detection.accounts.evidence import KINDS
+from shilling_guard.detection.profiles.evidence import KINDS
 from shilling_guard.report import contrasts, render_report
 from shilling_guard.report.histograms import by_time, by_value
-from shilling_guard.report.words import mean_text, span_text
+from shilling_guard.report.words import span_text
+from shilling_guard.results.numbers import mean_text
 from shilling_guard.tables.scale import Scale
+from tests.report.reading import crowd, section, tables, words
 
-FAKES = (range(1, 31), [9999], True)
+FAKES = (range(1, 31), [9999], "fake accounts")
 seeded = settings(derandomize=True, deadline=None, database=None, max_examples=150)
-
-
-def words(html):
-    return " ".join(unescape(re.sub(r"(?s)<(script|style).*?</\1>|<[^>]*>", " ", html)).split())
-
-
-def section(page, name):
-    return re.search(rf'(?s)<(section|header) id="{name}".*?</\1>', page)[0]
-
-
-def tables(html):
-    """Each table's rows in full, as the script unpacks them."""
-    for head, data in re.findall(r'(?s)<thead>(.*?)</thead>.*?application/json">(.*?)</script>', html):
-        columns = [np.array(c["texts"], object)[c.get("codes", slice(None))] for c in json.loads(data)]
-        yield pd.DataFrame(dict(zip(re.findall(r'col">(.*?)<', head), columns, strict=True)))
 
 
 def counts(chart):
@@ -69,7 +54,10 @@ def test_the_page_agrees_with_the_result_of_a_real_run(genuine):
 def test_a_campaigns_figures_and_charts(stage, pushed):
     page = render_report(stage(pushed, FAKES))
     html = section(page, "campaign-1")
-    assert "Mean without 2.00 Mean with 4.25 Their ratings 30 of 40" in words(html)
+    assert (
+        "Mean without 2.00 Mean with 4.25 Their ratings 30 of 40 Probability of fake accounts 0.87"
+        in words(html)
+    )
     assert "All 30 of their ratings came within 29 minutes, on 2020-09-13." in html
     assert re.findall(r'class="(\w+)"[^>]*><title>(\d: \d+)<', html) == [
         ("rest", "2: 10"),
@@ -101,23 +89,25 @@ def test_a_small_table_is_not_called_clean(genuine):
 
 
 def test_misused_accounts_are_never_called_fake(stage, pushed):
-    page = render_report(stage(pushed, (range(1, 31), [9999], False)))
+    page = render_report(stage(pushed, (range(1, 31), [9999], "bought ratings")))
     assert "fake" not in words(page)
     assert "no account is flagged</h1>" in page
     assert "look real and are not flagged" in section(page, "campaign-1")
+    assert "Campaign 1: bought ratings" in words(page)
+    assert "Ratings by 30 real-looking accounts pushed up item 9999" in words(page)
     accounts, anomalies = tables(page)
     assert set(accounts["Flagged"]) == {"no"}
     assert set(anomalies[anomalies["Campaign"] == "1"]["Account"]) == set(accounts["Account"])
 
 
 def test_fake_and_misused_campaigns_are_counted_apart(stage, pushed):
-    page = render_report(stage(pushed, (range(31, 41), [9999], False), FAKES))
+    page = render_report(stage(pushed, (range(31, 41), [9999], "bought ratings"), FAKES))
     verdict = words(section(page, "verdict"))
     assert (
-        "30 of 200 accounts are flagged as likely fake. 10 other accounts acted together but look real"
+        "30 of 200 accounts are flagged as likely fake. 10 ratings by 10 other accounts are set aside"
         in verdict
     )
-    assert re.findall(r"Campaign (\d) \d+ (\S+) accounts", verdict) == [
+    assert re.findall(r"Campaign (\d) (?:Ratings by )?\d+ (\S+) accounts", verdict) == [
         ("2", "flagged"),
         ("1", "real-looking"),
     ]
@@ -125,7 +115,7 @@ def test_fake_and_misused_campaigns_are_counted_apart(stage, pushed):
 
 
 def test_flags_without_a_target_or_a_campaign_are_still_listed(stage, genuine):
-    found = stage(genuine, ([1, 2], [], True), ([3], [], True))
+    found = stage(genuine, ([1, 2], [], "fake accounts"), ([3], [], "fake accounts"))
     found.verdict.campaign[found.verdict.campaign == 2] = 0
     page = render_report(found)
     assert "2 flagged accounts with no clear target" in words(page)
@@ -173,7 +163,7 @@ def test_how_the_file_was_read(stage, pushed, tmp_path):
 @pytest.mark.parametrize("rename", [lambda n: (n, "a"), lambda n: n if n % 2 else f"u{n}", lambda n: n + 0.5])
 def test_ids_of_any_type(stage, pushed, rename):
     frame = pushed.assign(user=pushed["user"].map(rename))
-    page = render_report(stage(frame, (map(rename, range(1, 31)), [9999], True)))
+    page = render_report(stage(frame, (map(rename, range(1, 31)), [9999], "fake accounts")))
     assert next(tables(page))["Account"].tolist() == [str(rename(user)) for user in range(1, 31)]
 
 
@@ -189,15 +179,9 @@ def test_odd_names(stage, pushed):
         render_report(pushed)
 
 
-def crowd(ids, items):
-    place = np.arange(len(ids))
-    frame = pd.DataFrame({"user": ids, "item": np.array(items, object)[place % len(items)]})
-    return frame.assign(rating=place % 5 + 1, timestamp=1_000_000_000 + 4_999 * place)
-
-
 def test_a_hundred_thousand_flagged_accounts_fit_whole(stage):
     ids, items = [f"A{n:013}" for n in range(101_000)], [f"B{n:09}" for n in range(500)]
-    page = render_report(stage(crowd(ids, items), (ids[:100_000], items, True)))
+    page = render_report(stage(crowd(ids, items), (ids[:100_000], items, "fake accounts")))
     assert len(page.encode()) < 5_000_000
     assert [len(table) for table in tables(section(page, "campaign-1"))] == [500, 100_000]
 
@@ -207,8 +191,11 @@ def test_the_worst_page_is_cut_to_size_and_says_so(stage):
     ids = [f"{n}{'&' * 200}" for n in range(40_000)]
     items = [f"{n}{chr(0xE0001) * 200}" for n in range(1_200)]
     starts = range(0, 1_200, 20)
-    campaigns = [(ids[at : at + 20] + ids[at + 1200 : at + 1220], items[at : at + 20], True) for at in starts]
-    found = stage(crowd(ids, items), *campaigns, (ids[2_400:39_000], items[:3], True))
+    campaigns = [
+        (ids[at : at + 20] + ids[at + 1200 : at + 1220], items[at : at + 20], "fake accounts")
+        for at in starts
+    ]
+    found = stage(crowd(ids, items), *campaigns, (ids[2_400:39_000], items[:3], "fake accounts"))
     page = render_report(found, item_names=dict.fromkeys(items, '"' * 500))
     assert len(page.encode()) < 5_000_000
     assert re.search(

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from shilling_guard.detection.campaigns.verdict import no_verdict
 from shilling_guard.detection.distrust import Distrust
+from shilling_guard.detection.verdict import no_verdict
 from shilling_guard.results.cleaning import plan_edits
 from shilling_guard.results.rows import file_changes
 from shilling_guard.tables.loading import load_table

@@ -12,9 +12,9 @@ import numpy as np
 from shilling_guard.core.arrays import Bools, Floats, Ints
 from shilling_guard.core.low_rank import AccountFit, ItemModel
 from shilling_guard.core.observed import Observed
-from shilling_guard.detection.campaigns.events import Events
 from shilling_guard.detection.columns import Columns
 from shilling_guard.detection.distrust import Distrust
+from shilling_guard.detection.events import Events
 
 ANOMALOUS_DEVIATION = 3.0  # Scores are scaled so that a rating is in S above this.
 _BINS = 21  # of values, and of expected ones

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 from pyspark import RDD, StorageLevel
@@ -97,7 +98,8 @@ def loaded(source: Source) -> Iterator[tuple[SparkTable, SparkColumns]]:
             len(guests),
             way,
         )
-        table = SparkTable(source, users, numbering.items, scale, has_ratings, reading, users.isin(guests))
+        is_guest = np.asarray(users.isin(guests), bool)  # Nullable ids give a masked array.
+        table = SparkTable(source, users, numbering.items, scale, has_ratings, reading, is_guest)
         yield table, SparkColumns(blocks, sizes, len(census.items), census.has_times, held)
 
 

@@ -15,10 +15,10 @@ from pyspark.sql import DataFrame, functions, types
 from shilling_guard.core.arrays import Bools
 from shilling_guard.core.errors import InputError
 from shilling_guard.core.modes import DEFAULT_MODE
-from shilling_guard.detection.campaigns.verdict import Verdict
 from shilling_guard.detection.dossier import Dossier
 from shilling_guard.detection.options import Options
 from shilling_guard.detection.taste.anomalies import Taste
+from shilling_guard.detection.verdict import Verdict
 from shilling_guard.integrations.spark.judging import Judge
 from shilling_guard.integrations.spark.loading import SparkTable
 from shilling_guard.integrations.spark.parts import column_at
@@ -32,11 +32,10 @@ from shilling_guard.tables.decisions import Decisions
 _WHOLE, _REAL, _TEXT = types.LongType(), types.DoubleType(), types.StringType()
 _COLUMN_TYPES = {
     **dict.fromkeys(["campaign", "accounts", "ratings"], _WHOLE),
-    **dict.fromkeys(
-        ["score", "rating", "expected", "mean_with", "mean_without", "mean_during", "mean_outside"], _REAL
-    ),
+    **dict.fromkeys(["score", "probability", "rating", "expected"], _REAL),
+    **dict.fromkeys(["mean_with", "mean_without", "mean_during", "mean_outside"], _REAL),
     **dict.fromkeys(["start", "end"], types.TimestampNTZType()),
-    **dict.fromkeys(["reason", "direction", "key"], _TEXT),
+    **dict.fromkeys(["reason", "direction", "key", "kind"], _TEXT),
     "flagged": types.BooleanType(),
 }
 
@@ -99,7 +98,7 @@ class SparkResult:
 
     @cached_property
     def campaigns(self) -> DataFrame:
-        """One row a target: campaign, item, direction, accounts, mean_with, mean_without, start, end, key."""
+        """One row for each item of a campaign, with the local engine's columns."""
         return self._distributed(self._outline.campaigns)
 
     @cached_property

@@ -23,13 +23,14 @@ class Review {
     listing.root.querySelector("thead tr").append(element("th", { scope: "col", textContent: "Review" }));
     listing.extend = (line, row) => this.addControls(line, listing.idOf(row));
     listing.filter();
-    if (!listing.root.dataset.campaign) return;
+    const { kind } = listing.root.dataset;
+    if (!kind) return;
     // Confirming a campaign must not sweep in its real-looking accounts with the flagged ones.
     const flagged = listing.order.filter((row) => listing.isFlagged(row));
-    const groups = [
-      ["genuine", "Clear", listing.order, ""],
-      flagged.length ? ["fake", "Confirm", flagged, " flagged"] : ["fake", "Confirm", listing.order, ""],
-    ];
+    const groups = [["genuine", kind === "surge" ? "Keep" : "Clear", listing.order, ""]];
+    if (flagged.length) groups.push(["fake", "Confirm", flagged, " flagged"]);
+    // A surge accuses nobody, so no one click may call all its people fake.
+    else if (kind !== "surge") groups.push(["fake", "Confirm", listing.order, ""]);
     for (const [word, verb, rows, which] of groups) {
       const textContent = `${verb} all ${commas(rows.length)}${which}${listing.isWhole ? "" : " on this page"}`;
       const button = element("button", { type: "button", className: `all-${word}`, textContent });
@@ -75,7 +76,7 @@ class Review {
       }
     }
     const part = account.shown < account.total ? `The latest ${account.shown} of ${commas(account.total)}. ` : "";
-    const note = `${part}Targets come first. "Others" leaves out flagged accounts and planted ratings.`;
+    const note = `${part}Items with a finding come first. "Others" leaves out all that is set aside.`;
     cell.append(element("p", { className: "aside", textContent: note }), element("div", {}));
     cell.lastChild.append(table);
     return line;

@@ -1,1 +1,0 @@
-"""The joint model of planted ratings, and the decision."""

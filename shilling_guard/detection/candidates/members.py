@@ -1,0 +1,145 @@
+"""Which of a candidate's members are like one another, and unlike the raters of like items.
+
+A mixture of added and organic ratings is fitted to each group of candidates. Its terms become features.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit
+
+from shilling_guard.core.arrays import Floats, Ints
+from shilling_guard.detection.candidates.lockstep import find_links
+from shilling_guard.detection.candidates.windows import Candidates
+from shilling_guard.detection.grades import BANDS, N_GRADES, grade_of
+from shilling_guard.detection.profiles.signature import OWN_RIDGE, fit_signature, made_up, sharpened, terms
+from shilling_guard.detection.ratings import Ratings, ratings_of
+from shilling_guard.detection.table import Table
+from shilling_guard.detection.windows.sources import BY_HISTORY, holds
+
+_STEPS = 5
+_OWN_SIGNATURE = 20  # added ratings; smaller groups share one signature
+_COMPARED = 1000  # organic ratings, and as many members at most
+
+
+class Mixture(NamedTuple):
+    """One row a member: the log ratios for its being an added rating, if its candidate holds any."""
+
+    by_counts: Floats
+    by_value: Floats
+    by_profile: Floats
+    by_company: Floats
+
+    @property
+    def log_odds(self) -> Floats:
+        return np.sum(self, axis=0)
+
+
+def fit_mixture(table: Table, candidates: Candidates, chance: Floats) -> Mixture:
+    """`chance` is that each candidate holds added ratings."""
+    weight = candidates.guess * chance[candidates.owner]
+    group = find_links(candidates, weight, table.profiles.sizes).groups()
+    large = np.bincount(group, candidates.total(weight))[group] >= _OWN_SIGNATURE
+    # Doubtful candidates are kept apart, so that they do not blur the signature of sure ones.
+    batch, found = np.where(large, group, -1 - (chance < 0.5)), np.zeros((4, len(weight)))
+    organic = ratings_of(table.profiles.reference.sample, table.profiles.sample)
+    organic = organic.where(slice(None, None, 1 + len(organic.user) // (30 * _COMPARED)))
+    for number in np.unique(batch):
+        kept = batch == number
+        some = candidates.where(kept)
+        found[:, kept[candidates.owner]] = _fitted(table, some, chance[kept], group[kept], organic)
+    return Mixture(*found)
+
+
+def _fitted(table: Table, some: Candidates, chance: Floats, group: Ints, organic: Ratings) -> Mixture:
+    owner, members, profiles, planted = some.owner, some.members, table.profiles, some.guess
+    account, trust = np.unique(members.user, return_inverse=True)[1], (chance / chance.max())[owner]
+    signature = _Signature(table, some, planted * trust, organic)
+    grade, usual = grade_of(members.value), (table.counts.sum(axis=0) + 1) / table.counts.sum()
+    inside, reach = some.distance == 0, (profiles.sizes[members.user] - 1) / table.counts.sum()
+    pair = np.unique(account * (group.max() + 1) + group[owner], return_inverse=True)[1]
+    for _ in range(_STEPS):
+        count = some.total(planted) + 1e-3
+        # Never fewer organic ratings than the item leads one to expect, or all could be taken in.
+        left = (some.surprise.size - count + 1) * ~some.windows.dated
+        due = np.maximum(some.surprise.volume, left) * some.surprise.agree
+        honest = np.maximum((some.total((1 - planted) * inside * some.in_band) + 2) / (1 + 2 / due), due)
+        # To take in a rating beyond its edge, a period must stretch over the wait for it.
+        stretch = np.minimum(
+            some.distance * (count / np.fmax(some.windows.end - some.windows.start, 1))[owner], 30
+        )
+        by_counts = np.log(count / honest)[owner] - stretch
+
+        theirs = np.bincount(owner * N_GRADES + grade, planted, len(some) * N_GRADES).reshape(-1, N_GRADES)
+        share = usual[grade] / (BANDS[some.windows.band] @ usual)[owner]
+        own = theirs[owner, grade] - planted + np.where(some.in_band, share, 0.02)
+        by_value = np.log(own / (count[owner] - planted + 1) / share)
+
+        # Its other ratings speak too: each of its group's candidates that it missed, and each that it hit.
+        most = np.zeros(pair.max() + 1)
+        np.maximum.at(most, pair, planted)
+        people = np.bincount(group[owner], (most / np.bincount(pair))[pair], group.max() + 1)[group]
+        turnout = np.minimum(count / (people + 0.3), 0.99)
+        missed = chance * np.log1p(-turnout)
+        by_hit = np.log(turnout[owner] / (-np.expm1(-honest[owner] * reach) + 1e-6)) - stretch
+        hit = np.maximum(0.3 * chance[owner] * (by_hit + by_value) - missed[owner], 0)
+        by_company = (np.bincount(group, missed)[group] - missed)[owner] + np.bincount(pair, hit)[pair] - hit
+
+        by_profile = signature.refit(account, planted, trust)
+        planted = expit(by_counts + by_value + by_profile + by_company)
+    return Mixture(by_counts, by_value, by_profile, by_company)
+
+
+class _Signature:
+    """A logistic regression of the added ratings' accounts against the raters of like items."""
+
+    def __init__(self, table: Table, some: Candidates, weight: Floats, organic: Ratings) -> None:
+        profiles, members = table.profiles, some.members
+        compared = _like(table, some, weight, organic)
+        self._facts = np.vstack([self._of(table, members), self._of(table, compared)])
+        self._sizes = profiles.sizes[np.r_[members.user, compared.user]]
+        # Where they look like one family of decoys, its signature is a far better start than none.
+        evidence = made_up(profiles.likeness[members.user], weight[None])[0]
+        self._prior = np.zeros(self._facts.shape[1] + 1)
+        self._prior[: profiles.signatures.shape[1]] = profiles.signatures[evidence.argmax()]
+        self._prior *= expit(evidence.max() - 6)
+        self._fitted = self._prior
+
+    def refit(self, account: Ints, planted: Floats, trust: Floats) -> Floats:
+        """Each member's log ratio, under a signature that is fitted without its account."""
+        order = np.lexsort((-planted * trust, account))
+        chief = order[np.diff(account[order], prepend=-1) > 0]
+        rows = np.r_[chief, len(account) : len(self._facts)]
+        member = np.r_[sharpened(planted[chief]), np.zeros(len(rows) - len(chief))]
+        alike, sizes = member * np.r_[trust[chief], np.ones(len(rows) - len(chief))], self._sizes[rows]
+        # A script often gives all its accounts one size, which a smooth signature cannot see.
+        same_size = np.convolve(np.bincount(sizes, alike, 3), np.ones(3), "same")[sizes] - alike
+        inputs = np.column_stack([self._facts[rows], 5 * same_size / (alike.sum() + 1)])
+        unlike = (1 - member) * np.where(rows < len(account), 0.25, 1)
+        some = np.r_[0 : len(chief) : 1 + len(chief) // _COMPARED, len(chief) : len(rows)]
+        self._fitted, left_out = fit_signature(
+            inputs[some], alike[some], unlike[some], prior=self._prior, start=self._fitted, ridge=OWN_RIDGE
+        )
+        ratios = inputs @ self._fitted
+        ratios[some] = left_out
+        return ratios[account]
+
+    @staticmethod
+    def _of(table: Table, ratings: Ratings) -> Floats:
+        profile = terms(table.profiles.scores[ratings.user]) * table.profiles.judged[ratings.user, None]
+        history = holds(table.mark(ratings)[:, None], np.arange(len(BY_HISTORY)))
+        return np.hstack([profile, 5 * history], dtype=np.float32)
+
+
+def _like(table: Table, some: Candidates, weight: Floats, organic: Ratings) -> Ratings:
+    """Ratings in the same bands, of other items about as popular. Larger candidates get more."""
+    count = some.total(weight)
+    share, spread = np.cumsum(count + 1e-9), np.arange(len(organic.user)) * (5**0.5 - 1) / 2 % 1
+    dealt = np.searchsorted(share / share[-1], spread)
+    rows = np.flatnonzero(
+        BANDS[some.windows.band[dealt], grade_of(organic.value)]
+        & ~np.isin(organic.item, some.windows.item[count >= 1])
+        & ~np.isin(organic.user, some.members.user[weight > 0.5])
+    )
+    gap = np.log1p(table.item_sizes[organic.item[rows]]) - np.log1p(some.surprise.size - count)[dealt[rows]]
+    return organic.where(rows[np.argsort(np.abs(gap), kind="stable")[:_COMPARED]])

@@ -1,0 +1,70 @@
+"""The model's parts in turn. Each part's probabilities go into the features of the next."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit
+
+from shilling_guard.core.arrays import Floats
+from shilling_guard.detection.candidates.windows import Candidates
+from shilling_guard.detection.features.account import ACCOUNT, Profiled
+from shilling_guard.detection.features.aim import AIM, Aims
+from shilling_guard.detection.features.family import Values
+from shilling_guard.detection.features.group import GROUP, RATING, Shortlist
+from shilling_guard.detection.features.item import ITEM, Case
+from shilling_guard.detection.profiles.by_account import ByAccount
+from shilling_guard.detection.scoring.model import Model, Trees
+from shilling_guard.detection.table import Table
+
+_HOPELESS = 0.003  # A candidate that is less likely at first is not looked at again.
+# What is known of a candidate goes into its members' scores too.
+_SHARED = ["count", "share", "rise", "days", "drawn", "copied", "mixture", "signature", "jobs", "pool"]
+_SHARED += ["newcomers", "usual band", "confirmed share", "ring", "unanimity", "gap", "others", "made up"]
+FEATURES = {
+    "first": list(ITEM),
+    "added": [*ITEM, *GROUP],
+    "planted": [*RATING, *_SHARED],
+    "target": [*ITEM, *GROUP, *AIM],
+    "tied": [*ITEM, *GROUP, *AIM],
+    "fake": list(ACCOUNT),
+}
+
+
+class Scores(NamedTuple):
+    accounts: Profiled  # with the chances of its candidates and their members
+    tied: Floats  # one a candidate
+    features: ByAccount
+    fake: Floats  # one for each account of the table
+
+
+def score(table: Table, candidates: Candidates, model: Model) -> Scores:
+    shortlist, values, of_members = second_look(table, candidates, model.first)
+    added, planted = model.added.chance(values), model.planted.chance(of_members)
+    values |= AIM.measure(Aims(Profiled(table, shortlist, added, planted, added), values))
+    accounts = Profiled(table, shortlist, added, planted, model.target.chance(values))
+    features = account_features(accounts)
+    fake = features.map(lambda rows: expit(model.fake.of_rows(rows)))
+    return Scores(accounts, model.tied.chance(values), features, fake)
+
+
+def second_look(table: Table, candidates: Candidates, first: Trees) -> tuple[Candidates, Values, Values]:
+    """The candidates that are left, their features, and their members'."""
+    values = ITEM.measure(Case(table, candidates))
+    chance = first.chance(values)
+    kept = chance > _HOPELESS
+    shortlist = Shortlist(table, candidates.where(kept), chance[kept])
+    values = {name: each[kept] for name, each in values.items()} | GROUP.measure(shortlist)
+    shared = {name: shortlist.each(values[name]) for name in _SHARED}
+    return shortlist.c, values, RATING.measure(shortlist) | shared
+
+
+def account_features(accounts: Profiled) -> ByAccount:
+    """Of an account that has no profile and is in no candidate, nothing is known."""
+    row, rows = (
+        np.zeros(len(accounts.table.decided), np.int32),
+        np.zeros((len(accounts.users) + 1, len(ACCOUNT)), np.float32),
+    )
+    row[accounts.users] = 1 + np.arange(len(accounts.users))
+    for place, feature in enumerate(ACCOUNT.values() if len(accounts.users) else ()):
+        rows[1:, place] = np.nan_to_num(feature.measure(accounts))
+    return ByAccount(row, rows)
