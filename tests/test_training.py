@@ -1,0 +1,40 @@
+"""The training script, on scenes that need no public set."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from scipy.special import expit
+
+from shilling_guard.detection.scoring.model import read_model
+from shilling_guard.detection.scoring.steps import FEATURES
+from training import examples, scenes
+from training.fitting import fit_model, write_model
+from training.logs import ORGANIC
+
+
+def generated(monkeypatch, plays):
+    series = scenes.Series(100, dict.fromkeys(plays, 1), ("generated",), reviewed=0)
+    monkeypatch.setattr(scenes, "SERIES", [series])
+
+
+@pytest.mark.parametrize("play", ["surge", "boycott", "wave", "pool", "influx", "workshop"])
+def test_people_whom_nothing_shows_to_be_made_up_are_never_taught_as_fake(monkeypatch, play):
+    generated(monkeypatch, [play])
+    scene = scenes.make_scene(None, 8)
+    assert not scene.fake.any()
+    assert (scene.job != ORGANIC).any() == (play not in ("influx", "workshop"))
+
+
+def test_a_fitted_model_is_written_as_the_package_reads_it(monkeypatch, tmp_path):
+    generated(monkeypatch, ["plain", "surge", "farm"])
+    paths = [tmp_path / f"{number}.pickle" for number in range(2, 12)]
+    for path in paths:
+        examples.measure_scene(None, path)
+    with ThreadPoolExecutor(1) as pool:
+        parts, rows = fit_model(paths, pool)
+    write_model(parts, tmp_path / "model.json")
+    parts, rows = read_model(tmp_path / "model.json")._asdict(), rows["fake"]
+    assert {name: part.features for name, part in parts.items()} == FEATURES
+    score = expit(parts["fake"].of_rows(rows[FEATURES["fake"]].to_numpy()))
+    assert np.median(score[rows["label"] == 1]) > 0.5 > 0.05 > np.median(score[rows["label"] == 0])
