@@ -104,3 +104,11 @@ def test_real_voters_are_not_accused_and_events_are_few(name):
     result = sg.detect(ratings)
     assert not result.accounts["flagged"].any()
     assert len(result.events) <= 0.15 * ratings["item"].nunique()
+
+
+@needs_public_sets
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.xfail(strict=True, reason="Newcomers who give the same best-sellers thumbs up pass for a farm.")
+def test_onboarding_accuses_nobody_where_nearly_all_thumbs_are_up():
+    event = inject(PUBLIC / "steam-reviews/ratings.csv.gz", attack="onboarding", seed=100)
+    assert sg.detect(event.ratings).summary()["flagged"] == 0
