@@ -48,7 +48,7 @@ def with_campaigns(
         np.where(count > 0.5, total / np.maximum(count, 1), np.nan) for count, total in (totals, honest)
     )
 
-    targets = rows.groupby(["campaign", "owner", "item", *list(of_owner)[1:]], as_index=False).agg(
+    targets = rows.groupby(["campaign", "owner", "item", "push", "kind", "probability"], as_index=False).agg(
         accounts=("user", "size"), start=("time", "min"), end=("time", "max")
     )
     item, usual = targets["item"].to_numpy(), honest[1].sum() / max(honest[0].sum(), 1)

@@ -56,9 +56,8 @@ def decide(scores: Scores, decided: Ints, immune: Bools, fdr: float) -> Decision
 
     # A surge loses its excess. The other kinds say more of a rating, so each must be likelier added than not.
     excess = _ranks(owner, planted) < np.rint(candidates.total(planted * (planted > _UNLIKELY)))[owner]
-    named = excess & ~fans & ((kind == SURGE)[owner] | (planted > 0.5)) | flagged[user] & (
-        planted > _UNLIKELY
-    )
+    named = excess & ~fans & ((kind == SURGE)[owner] | (planted > 0.5))
+    named |= flagged[user] & (planted > _UNLIKELY)
     named &= found[owner] & ~cleared[user]
     return Decision(flagged, np.where(of_fakes[home] & (home < size - 1), home, -1), kind, probability, named)
 

@@ -67,8 +67,9 @@ def find_events(table: Table, distrust: Distrust) -> Events:
     aside = distrust.flagged[ratings.user] | np.isin(ratings.keys(len(table.counts)), distrust.planted.key)
     during, events = cells_during(ratings, windows.item, windows.start, windows.end), []
     met: dict[int, list[int]] = {}
+    push = PUSHES[windows.band]
     for row in np.argsort(-strength, kind="stable"):
-        item, start, end, push = windows.item[row], windows.start[row], windows.end[row], PUSHES[windows.band]
+        item, start, end = windows.item[row], windows.start[row], windows.end[row]
         # A fall in one period is a rise in the others, which is no second event.
         same = any(
             (start <= windows.end[other] and windows.start[other] <= end)

@@ -29,7 +29,6 @@ class ItemNorms(NamedTuple):
     lean: Floats  # sources x bands x items: the log odds by which the source is likelier to rate in the band
     band_share: Floats  # items x bands: going by the item's ratings outside the band
     band_worth: Floats  # bands
-    table_share: Floats  # bands
     unanimity: Floats  # items x bands: the log Bayes factor against any honest crowd's dissenting so little
 
 
@@ -56,7 +55,6 @@ def learn_item_norms(counts: Floats, bands: Ints) -> ItemNorms:
         lean,
         band_share,
         band_worth,
-        table_share,
         _unanimity(totals[:, :1], in_band, table_share),
     )
 
