@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 from scipy.special import expit
 
+import shilling_guard as sg
 from shilling_guard.detection.scoring.model import read_model
 from shilling_guard.detection.scoring.steps import FEATURES
 from training import examples, scenes
-from training.fitting import fit_model, write_model
-from training.logs import ORGANIC
+from training.fitting import fit_models, write_model
+from training.logs import BALLOTS, ORGANIC
 
 
 def generated(monkeypatch, plays):
@@ -18,12 +19,21 @@ def generated(monkeypatch, plays):
     monkeypatch.setattr(scenes, "SERIES", [series])
 
 
-@pytest.mark.parametrize("play", ["surge", "boycott", "wave", "pool", "influx", "workshop"])
+@pytest.mark.parametrize(
+    "play", ["surge", "boycott", "wave", "pool", "influx", "workshop", "welcome", "raids"]
+)
 def test_people_whom_nothing_shows_to_be_made_up_are_never_taught_as_fake(monkeypatch, play):
     generated(monkeypatch, [play])
     scene = scenes.make_scene(None, 8)
     assert not scene.fake.any()
-    assert (scene.job != ORGANIC).any() == (play not in ("influx", "workshop"))
+    assert (scene.job != ORGANIC).any() == (play not in ("influx", "workshop", "welcome"))
+
+
+@pytest.mark.parametrize("seed", range(10_000, 10_004))  # No scene has these numbers.
+@pytest.mark.parametrize("name", BALLOTS)
+def test_honest_voters_in_lockstep_are_not_accused(name, seed):
+    votes = BALLOTS[name](20_000, np.random.default_rng(seed))
+    assert sg.detect(votes, unrated=[]).summary()["verdict"] == "no attack"
 
 
 def test_a_fitted_model_is_written_as_the_package_reads_it(monkeypatch, tmp_path):
@@ -32,8 +42,8 @@ def test_a_fitted_model_is_written_as_the_package_reads_it(monkeypatch, tmp_path
     for path in paths:
         examples.measure_scene(None, path)
     with ThreadPoolExecutor(1) as pool:
-        parts, rows = fit_model(paths, pool)
-    write_model(parts, tmp_path / "model.json")
+        models, rows = fit_models(paths, pool)
+    write_model(models[""], tmp_path / "model.json")
     parts, rows = read_model(tmp_path / "model.json")._asdict(), rows["fake"]
     assert {name: part.features for name, part in parts.items()} == FEATURES
     score = expit(parts["fake"].of_rows(rows[FEATURES["fake"]].to_numpy()))

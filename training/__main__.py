@@ -12,7 +12,7 @@ from tempfile import TemporaryDirectory
 
 from shilling_guard.detection import scoring
 from training.examples import measure_scene
-from training.fitting import fit_model, fit_part, write_model
+from training.fitting import fit_models, write_model
 from training.logs import SOURCES
 from training.scenes import N_SCENES
 
@@ -32,14 +32,13 @@ def main() -> None:
         (folder := options.keep or Path(scratch)).mkdir(exist_ok=True)
         paths = [folder / f"{number}.pickle" for number in range(options.scenes)]
         list(pool.map(partial(measure_scene, options.data), paths, chunksize=10))
-        parts, rows = fit_model(paths, pool)
-    write_model(parts, options.out)
-    for fold in sorted({each.fold for each in SOURCES.values()} - {""}) if options.held_out else ():
-        names = [name for name, each in SOURCES.items() if each.fold == fold]
-        parts = {part: fit_part(part, its[~its["source"].isin(names)]) for part, its in rows.items()}
+        models, _ = fit_models(paths, pool)
+    write_model(models[""], options.out)
+    if options.held_out:
         options.held_out.mkdir(exist_ok=True)
-        for name in names:
-            write_model(parts, options.held_out / f"{name}.json")
+        for name, source in SOURCES.items():
+            if source.fold:
+                write_model(models[source.fold], options.held_out / f"{name}.json")
 
 
 if __name__ == "__main__":

@@ -2,16 +2,11 @@
 
 import numpy as np
 import pandas as pd
-from numpy.random import Generator
 
 from shilling_guard.core.arrays import Floats, Ints
 from shilling_guard.evaluation.attacks.site import DAY, Site
+from training.chance import between
 from training.logs import ORGANIC, TIED, UNTIED
-
-
-def between(rng: Generator, low: float, high: float) -> float:
-    """Each order of size is as likely as the next."""
-    return float(np.exp(rng.uniform(np.log(low), np.log(high))))
 
 
 def surge(site: Site) -> pd.DataFrame:
@@ -83,10 +78,15 @@ def influx(site: Site) -> pd.DataFrame:
     """A rush of people who agree with each item's other raters."""
     count = int(site.rng.choice([1, 2, 5, 12, 30]))
     jobs = site.rng.choice([1, 1, between(site.rng, 1, count)])
-    return rush(site, count, jobs=jobs, newcomers=_newcomers(site))
+    return _rush(site, count, jobs=jobs, newcomers=_newcomers(site))
 
 
-def rush(site: Site, count: int, *, jobs: float, newcomers: float) -> pd.DataFrame:
+def throwaways(site: Site, count: int, *, quiet: bool) -> pd.DataFrame:
+    rows = (_rush if quiet else _crowd)(site, count, jobs=1, newcomers=1)
+    return rows.assign(job=UNTIED, fake=0.0)
+
+
+def _rush(site: Site, count: int, *, jobs: float, newcomers: float) -> pd.DataFrame:
     rows = _crowd(site, count, jobs=jobs, newcomers=newcomers)
     return rows.assign(value=site.as_others_rate(rows["item"].to_numpy()), job=ORGANIC, fake=0.0)
 
@@ -102,6 +102,19 @@ def workshop(site: Site) -> pd.DataFrame:
     who, what = np.nonzero(rng.random((len(people), len(models))) < rng.uniform(0.5, 1.3))
     time = rng.uniform(*site.period(between(rng, 0.05, 60)), len(people))[who] + rng.uniform(0, 600, len(who))
     rows = {"user": people[who], "item": victim.n_items + what, "value": site.as_others_rate(models[what])}
+    return pd.DataFrame(rows).assign(time=time, job=ORGANIC, fake=0.0)
+
+
+def welcome(site: Site) -> pd.DataFrame:
+    """For a while, newcomers are asked about some well-known items, and rate those that they know."""
+    rng, victim = site.rng, site.victim
+    start, end = site.period(between(rng, 2, 400), after=float(np.quantile(site.time, rng.uniform(0, 0.7))))
+    titles, people = round(between(rng, 5, 40)), round(between(rng, 40, min(victim.n_users, 1500) + 50))
+    shown = rng.permutation(site.best_sellers(titles * rng.choice([1, 1, 2]), by=start))[:titles]
+    known = rng.random((people, len(shown))) < rng.uniform(0.15, 0.8) * rng.uniform(0.4, 1.6, (people, 1))
+    who, what = np.nonzero(known)
+    time = rng.uniform(start, end, people)[who] + rng.uniform(0, 600, len(who))
+    rows = {"user": victim.n_users + who, "item": shown[what], "value": site.as_others_rate(shown[what])}
     return pd.DataFrame(rows).assign(time=time, job=ORGANIC, fake=0.0)
 
 

@@ -16,13 +16,14 @@ from benchmarks.public_sets import PROTESTS, fakes, kept_back, labels, load
 from shilling_guard.evaluation.attacks.victim import Victim
 from shilling_guard.evaluation.plain import load_aloud
 from shilling_guard.evaluation.synthetic import generate
+from training import ballots
 
 ORGANIC, UNTIED, TIED = range(3)
 
 
 class Source(NamedTuple):
     share: float  # of the scenes, in proportion
-    fold: str  # Held-out models are fitted without a whole fold.
+    fold: str  # Held-out models are fitted without a whole fold. A generated log's scenes are dealt out.
     wild: bool = False  # whether it holds real surges that nobody has labelled
 
 
@@ -49,7 +50,11 @@ SOURCES = {
     "amazon-spam": Source(2, "C", wild=True),
     "lecturers": Source(2, "C"),
     "generated": Source(9, ""),
+    "generated polls": Source(1, ""),
+    "generated elections": Source(1, ""),
 }
+FOLDS = "ABC"
+BALLOTS = {"generated polls": ballots.poll, "generated elections": ballots.elections}
 LABELLED = ("amazon-spam", "bitcoin-otc")
 
 
@@ -69,10 +74,13 @@ def whole_log(folder: Path, name: str) -> pd.DataFrame:
     return log
 
 
-def sample_log(folder: Path, name: str, rng: Generator, *, core: bool = False) -> pd.DataFrame:
+def sample_log(folder: Path, name: str, rng: Generator, *, core: bool, least: int) -> pd.DataFrame:
     """Another site of the same kind: smaller, younger or denser, and perhaps keeping less of each rating."""
     size = 500_000 if rng.random() < 0.05 else int(np.exp(rng.triangular(*np.log([2000, 70_000, 110_000]))))
-    if name == "generated":
+    size = max(size, least)
+    if name in BALLOTS:
+        log = _log_of(BALLOTS[name](size // 2, rng))[0]
+    elif name == "generated":
         shop, seed = bool(rng.random() < 0.4), int(rng.integers(2**30))
         users = max(size // int(rng.choice([2, 4, 8] if shop else [8, 20, 40, 100])), 100)
         log = _log_of(generate(size, seed=seed, shop=shop, n_users=users))[0]
@@ -80,8 +88,8 @@ def sample_log(folder: Path, name: str, rng: Generator, *, core: bool = False) -
         log = whole_log(folder, name)
         log = log[log["fake"] != 1].assign(fake=0.0)
         if core:
-            least, size = int(rng.integers(3, 6)), size // 3 + 3000
-            log = _core(_part(_core(log, least), size, rng), least)
+            each, size = int(rng.integers(3, 6)), size // 3 + 3000
+            log = _core(_part(_core(log, each), size, rng), each)
         log = renumbered(log if core else _part(log, size, rng))
     if log["value"].nunique() == 1 and rng.random() < 0.7:
         log = log.assign(value=_stars(log, rng))

@@ -22,8 +22,9 @@ from shilling_guard.evaluation.attacks.site import Site
 from shilling_guard.evaluation.attacks.timing import on_the_tables_grid
 from shilling_guard.tables.decisions import FAKE, GENUINE
 from training import crowds
-from training.crowds import between
+from training.chance import between, drawn
 from training.logs import (
+    BALLOTS,
     LABELLED,
     ORGANIC,
     SOURCES,
@@ -98,6 +99,16 @@ def plain(site: Site, *, spread: bool = False) -> pd.DataFrame:
     return named(site, attack, size=int(size), targets=targets, split_targets=spread, direction=direction)
 
 
+def subtle(site: Site) -> pd.DataFrame:
+    """A small attack with profiles that are hard to tell, on one item or a few."""
+    rng, victim = site.rng, site.victim
+    models = ["average", "popular-average", "popularity", "obfuscated", "copy", "real-items", "optimised"]
+    size = int(np.clip(between(rng, 0.01, 0.1) * victim.n_users, 8, 400))
+    direction = rng.choice(["push", "nuke"]) if victim.low < victim.high else "push"
+    attack, targets = rng.choice(models), int(rng.choice([1, 1, 1, 2, 3, 5]))
+    return named(site, attack, size=size, targets=targets, direction=direction)
+
+
 def aimless(site: Site) -> pd.DataFrame:
     """Fake accounts that have yet to be used."""
     rows = plain(site, spread=True)
@@ -126,20 +137,37 @@ def harmless(site: Site) -> pd.DataFrame:
 
 def quiet_farm(site: Site) -> pd.DataFrame:
     """One-rating accounts with ordinary values. Only a moderator's decisions can show them."""
-    return crowds.rush(site, round(between(site.rng, 2, 20)), jobs=1, newcomers=1).assign(job=UNTIED)
+    return crowds.throwaways(site, round(between(site.rng, 2, 20)), quiet=True)
+
+
+def raids(site: Site, *, quiet: bool) -> pd.DataFrame:
+    """A farm that comes back to each item several times, for some hours."""
+    rng, victim = site.rng, site.victim
+    rows = crowds.throwaways(site, round(between(rng, 1, 10)), quiet=quiet).reset_index(drop=True)
+    hours = between(rng, 2, 48)
+    for item, its in rows.groupby("item"):
+        days = rng.choice(site.time[victim.item == item], rng.integers(1, 9))
+        rows.loc[its.index, "time"] = rng.choice(days, len(its)) + rng.uniform(0, 3600 * hours, len(its))
+    return rows
 
 
 PLAYS: dict[str, Callable[[Site], pd.DataFrame]] = {
     **{
         play.__name__: play
-        for play in (harmless, textbook, plain, live, careful, aimless, shuffled, quiet_farm)
+        for play in (harmless, textbook, plain, subtle, live, careful, aimless, shuffled, quiet_farm)
     },
     **{play.__name__: play for play in (crowds.influx, crowds.swing, crowds.workshop, crowds.surge)},
     **{play.__name__: play for play in (crowds.wave, crowds.boycott, crowds.pool, crowds.farm, crowds.ring)},
+    **{name: partial(named, attack=name) for name in (*HARMLESS_EVENTS, "trickle", "smear")},
+    "welcome": crowds.welcome,
+    "raids": partial(raids, quiet=False),
+    "quiet_raids": partial(raids, quiet=True),
     "noise": partial(named, attack="noise", size=0.1),
-    "sale": partial(named, attack="sale"),
     "spread": partial(plain, spread=True),
 }
+
+
+_LOGS = tuple(name for name in SOURCES if name not in BALLOTS)
 
 
 class Series(NamedTuple):
@@ -147,9 +175,10 @@ class Series(NamedTuple):
 
     scenes: int
     plays: dict[str, float]  # in proportion
-    sources: tuple[str, ...] = tuple(SOURCES)
+    sources: tuple[str, ...] = _LOGS
     core: bool = False  # whether each log is cut down to its regular accounts and items
     reviewed: float = 0.13  # the share with a moderator's decisions
+    least: int = 0  # ratings, if the log has so many
 
 
 _HONEST = {"untouched": 10.0, "harmless": 10, "influx": 4, "swing": 3, "noise": 1}
@@ -164,6 +193,9 @@ _ATTACKS = {
     "quiet_farm": 3,
 }
 _SHOPS = ("amazon-grocery", "amazon-magazines", "beauty-generated", "movietweetings", "steam-reviews")
+_STEAM = ("steam-reviews", "steam-2015")
+_PROFILES = ("ml-100k", "movielens-2016", "filmtrust", "amazon-grocery", "lastfm", "generated")
+_WELCOMES = {"onboarding": 2.0, "welcome": 3}
 SERIES = [
     Series(2400, _HONEST | _ATTACKS),
     Series(260, {"plain": 7, "untouched": 1, "surge": 1}, _SHOPS, core=True),
@@ -171,6 +203,17 @@ SERIES = [
     Series(300, {"aimless": 4, "farm": 3, "spread": 2, "shuffled": 1}),
     Series(200, {"surge": 3, "plain": 3, "live": 3, "quiet_farm": 2}, reviewed=1),
     Series(260, {"sale": 4, "harmless": 3, "workshop": 2, "influx": 1}),
+    Series(420, _HONEST | {"untouched": 22, "textbook": 12, "surge": 4, "pool": 2, "farm": 2}, (*BALLOTS,)),
+    Series(120, _WELCOMES | {"live": 5, "farm": 1, "smear": 2}, _STEAM, least=250_000),
+    Series(300, _WELCOMES | {"defect": 2, "club": 2, "trickle": 4, "smear": 4, "live": 5}, _SHOPS + _STEAM),
+    Series(160, {"welcome": 1, "trickle": 2, "smear": 1, "defect": 1, "club": 1}),
+    Series(500, {"subtle": 7, "spread": 2, "live": 2}, _PROFILES),
+    Series(200, {"quiet_raids": 4, "raids": 1}, (*_STEAM, "amazon-magazines", "movietweetings"), reviewed=1),
+    Series(100, {"raids": 1}),
+    Series(120, {"plain": 1}, ("amazon-magazines", "movietweetings", "generated"), least=60_000),
+    Series(160, {"plain": 6, "spread": 1, "untouched": 1}, ("amazon-magazines", "steam-reviews"), core=True),
+    Series(110, {"ring": 1}, (*_SHOPS[:4], "generated")),
+    Series(130, {"live": 2, "surge": 1, "pool": 1}, _PROFILES, reviewed=1),
 ]
 N_SCENES = sum(series.scenes for series in SERIES)
 _LABELLED_EVERY = 60  # scenes
@@ -181,10 +224,10 @@ def make_scene(folder: Path, number: int) -> Scene:
     if number % _LABELLED_EVERY < len(LABELLED):
         return _labelled(folder, LABELLED[number % _LABELLED_EVERY], rng)
     series = SERIES[np.searchsorted(np.cumsum([each.scenes for each in SERIES]), number, "right")]
-    source = _drawn({name: SOURCES[name].share for name in series.sources}, rng)
-    log = sample_log(folder, source, rng, core=series.core)
+    source = drawn({name: SOURCES[name].share for name in series.sources}, rng)
+    log = sample_log(folder, source, rng, core=series.core, least=series.least)
     while True:
-        play = _drawn(series.plays, rng)
+        play = drawn(series.plays, rng)
         with suppress(InputError):  # Not everything can be played on every log.
             log = _played(log, play, rng)
             break
@@ -193,10 +236,6 @@ def make_scene(folder: Path, number: int) -> Scene:
             log = _played(log, rng.choice(["harmless", "influx", "surge"]), rng)
     share = between(rng, 0.02, 0.3) if play == "quiet_farm" or rng.random() < series.reviewed else 0
     return _arranged(source, play, _as_far_as_shown(_with_decisions(log, share, rng)))
-
-
-def _drawn(shares: dict[str, float], rng: Generator) -> str:
-    return str(rng.choice(list(shares), p=np.array(list(shares.values())) / sum(shares.values())))
 
 
 def _played(log: pd.DataFrame, name: str, rng: Generator) -> pd.DataFrame:

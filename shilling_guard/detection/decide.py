@@ -12,6 +12,7 @@ from shilling_guard.tables.decisions import FAKE, GENUINE
 
 KINDS = ("fake accounts", "bought ratings", "surge")
 FAKE_ACCOUNTS, BOUGHT_RATINGS, SURGE = range(len(KINDS))
+_LIKELY = 2 / 3  # A group needs one such target: to drop honest ratings is worse than to miss added ones.
 _UNLIKELY = 0.1  # A rating that is less likely to have been added always stays.
 
 
@@ -32,7 +33,8 @@ def decide(scores: Scores, decided: Ints, immune: Bools, fdr: float) -> Decision
     owner, user, cleared = candidates.owner, candidates.members.user, decided == GENUINE
     home, part = _homes(scores, size)
     fallen = np.bincount(home, part * cleared, size) > np.bincount(home, part, size) / 2
-    found = (accounts.target > 0.5) & ~fallen[group]
+    best = greatest_of(group, accounts.target, size)[group]
+    found = (accounts.target > 0.5) & (best > _LIKELY) & ~fallen[group]
 
     # In a flood, the item's own fans look like the fakes. So many of the least suspect stay.
     bare = accounts.sizes[accounts.place] == 1
@@ -46,9 +48,7 @@ def decide(scores: Scores, decided: Ints, immune: Bools, fdr: float) -> Decision
     count = np.bincount(home, flagged, size)
     of_fakes = (count >= LEAST_RATINGS) | (count > np.maximum(np.bincount(home, part, size) / 2, 1))
     # Fake accounts came for something, so their likeliest target needs less.
-    best = greatest_of(group, accounts.target, size)[group]
     found |= of_fakes[group] & (accounts.target == best) & (best > _UNLIKELY)
-    found &= of_fakes[group] | (accounts.added > 0.5)  # Without them, both parts of the model must agree.
     sure = np.bincount(home, flagged * np.maximum(fake, decided), size) / np.maximum(count, 1)
     tied = np.bincount(group, found * scores.tied, size) / np.maximum(np.bincount(group, found, size), 1)
     kind = np.select([of_fakes, tied > 0.5], [FAKE_ACCOUNTS, BOUGHT_RATINGS], SURGE)[group]

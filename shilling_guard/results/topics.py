@@ -18,18 +18,16 @@ TOPICS = {
     "how often the accounts that rated with it turn up together": ("fellows' jobs", "turnout"),
     "how many accounts rated with it": ("fellows",),
     "how far the accounts that rated with it resemble made-up ones": (
-        *("fellows drawn", "fellows copied", "fellows spliced", "fellows' values", "fellows' family"),
-        *("fellows' twins", "fellows' sources", "fellows made up", "fellows whole", "suspect and made up"),
+        *("fellows made up", "each made up", "fellows whole", "suspect and made up"),
+        *("fellows' twins", "fellows' sources", "raters made up"),
     ),
     "how alike the accounts that rated with it are": ("fellows alike",),
     "how much else the accounts that rated with it have rated, and for how long": (
         *("fellows' profiles", "fellows fleeting", "fellows bare", "fellows short"),
     ),
     "how one-sided the other raters of its items are": ("ring company", "agreeing company"),
-    "how far its choice of items resembles a random draw": ("own drawn",),
-    "how far its choice of items resembles a copy of other accounts'": ("own copied", "twin"),
+    "how far its choice of items resembles a copy of another account's": ("twin",),
     "how far it resembles a made-up profile of any kind": ("own made up", "own whole", "crowd", "in a crowd"),
-    "how far its values resemble made-up ones": ("own values",),
     "how far it resembles the table's suspect accounts": (
         "lookalike",
         "lookalike chance",

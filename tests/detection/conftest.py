@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -48,6 +50,13 @@ def f1():
         return 2 * flagged.isin(attackers).sum() / (len(flagged) + len(attackers))
 
     return of
+
+
+@pytest.fixture
+def public():
+    if not (folder := Path(__file__).parents[3] / "shared" / "data").is_dir():
+        pytest.skip("the public sets are not beside the project")
+    return folder
 
 
 @pytest.fixture

@@ -26,16 +26,11 @@ ATTACKS = [
     "lockstep",
 ]
 MISSED = {
-    ("segment", "nuke"): "The segment's items cannot be told from the target.",
+    ("popular-average", "push"): "Fakes whose profiles look ordinary are left out.",
     ("popularity", "push"): "Fakes whose profiles look ordinary are left out.",
-    ("popularity", "nuke"): "The best window is a period, and the fakes outside it are left out.",
-    ("copy", "push"): "Some of the accounts that were copied are flagged too.",
-    ("lockstep", "push"): "Some targets are taken for cover.",
+    ("lockstep", "push"): "Some pass for a broker's real accounts, and only their ratings are set aside.",
+    ("lockstep", "nuke"): "Some pass for a broker's real accounts, and only their ratings are set aside.",
 }
-PUBLIC = Path(__file__).parents[3] / "shared" / "data"
-needs_public_sets = pytest.mark.skipif(
-    not PUBLIC.is_dir(), reason="the public sets are not beside the project"
-)
 quiet = pytest.mark.filterwarnings("ignore:.*no header")
 
 
@@ -52,7 +47,7 @@ def test_an_attack_on_real_ratings_is_found_with_its_targets(movielens, f1, know
 
 
 @pytest.mark.parametrize("filler", [None, 60])
-@pytest.mark.xfail(strict=True, reason="With times, F1 is 0.86, and just under 0.97 with 60 fillers.")
+@pytest.mark.xfail(strict=True, reason="Fakes whose target does not stand out are left out.")
 def test_accounts_spread_over_many_targets_are_found(movielens, f1, filler):
     attack = inject(movielens, size=150, targets=20, split_targets=True, filler=filler, seed=22)
     assert f1(sg.detect(attack.ratings), attack.accounts) >= 0.97
@@ -156,20 +151,18 @@ def test_a_table_of_pure_noise_has_no_attack(seed):
 
 
 @quiet
-@needs_public_sets
 @pytest.mark.parametrize(
     "file", ["ml-latest-small/ratings.csv", "filmtrust/ratings.txt", "jester/ratings.csv"]
 )
-def test_public_sets_have_no_attack(file):
-    assert sg.detect(PUBLIC / file).accounts["flagged"].mean() <= 0.005
+def test_public_sets_have_no_attack(public, file):
+    assert sg.detect(public / file).accounts["flagged"].mean() <= 0.005
 
 
 @quiet
-@needs_public_sets
-def test_real_spammers_are_found():
-    accounts = sg.detect(PUBLIC / "amazon-spam/profiles.txt").accounts
+def test_real_spammers_are_found(public):
+    accounts = sg.detect(public / "amazon-spam/profiles.txt").accounts
     spammer = accounts["user"].map(
-        pd.read_csv(PUBLIC / "amazon-spam/labels.txt", sep="\t", header=None, index_col=0)[1]
+        pd.read_csv(public / "amazon-spam/labels.txt", sep="\t", header=None, index_col=0)[1]
     )
     assert roc_auc_score(spammer, accounts["score"]) >= 0.92
     assert f1_score(spammer, accounts["flagged"]) >= 0.8

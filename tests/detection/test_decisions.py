@@ -31,8 +31,7 @@ def test_a_cleared_account_keeps_its_ratings_and_a_confirmed_one_goes(attack):
 
 
 @pytest.mark.parametrize("name", ["average", "broker", "slow-hijack", "hijack"])
-def test_with_everyone_cleared_there_is_no_attack(movielens, known_miss, name):
-    known_miss(name == "hijack", "Hijacked accounts that rate during their own visits are missed.")
+def test_with_everyone_cleared_there_is_no_attack(movielens, name):
     ratings = inject(movielens, attack=name, seed=5).ratings
     members = sg.detect(ratings).accounts.query("reason != 'no sign of a campaign'")["user"]
     assert len(members) >= (15 if name == "slow-hijack" else 20)  # It has about 20 accounts.

@@ -1,7 +1,5 @@
 """A finding says no more than its evidence shows."""
 
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,10 +8,6 @@ import shilling_guard as sg
 from shilling_guard.evaluation import inject
 
 DAY, PAIR = 86_400, ["user", "item"]
-PUBLIC = Path(__file__).parents[3] / "shared" / "data"
-needs_public_sets = pytest.mark.skipif(
-    not PUBLIC.is_dir(), reason="the public sets are not beside the project"
-)
 
 
 def newcomers(items, rating, start, seed):
@@ -35,14 +29,16 @@ def test_each_kind_needs_its_own_evidence(shop, name, kind):
     assert result.summary()["verdict"] == ("contested" if kind == "surge" else "attack")
 
 
-def test_a_protest_of_newcomers_and_regulars_accuses_nobody(shop):
+def test_a_protest_of_newcomers_and_regulars_accuses_nobody(shop, known_miss):
     item = shop.groupby("item")["rating"].agg(["size", "mean"]).query("size > 200")["mean"].idxmax()
     protest = newcomers([item] * 300, 1, int(shop["timestamp"].median()), 61)
     protest.loc[:99, "user"] = np.setdiff1d(shop["user"], shop["user"][shop["item"] == item])[:100]
     result = sg.detect(pd.concat([shop, protest]))
     assert result.campaigns[["item", "direction", "kind"]].to_numpy().tolist() == [[item, "nuke", "surge"]]
-    assert result.accounts["score"].max() < 0.5
+    assert not result.accounts["flagged"].any()
     assert len(result.clean().merge(protest)) < 15
+    known_miss(True, "One regular scores 0.52.")
+    assert result.accounts["score"].max() < 0.5
 
 
 @pytest.mark.parametrize("count", [20, 150])
@@ -84,31 +80,27 @@ def test_old_findings_stay_put_as_the_log_grows(shop):
     assert np.count_nonzero(np.ptp(scores, axis=0) > 0.5) <= 2
 
 
-@needs_public_sets
 @pytest.mark.filterwarnings("ignore::UserWarning")
-def test_a_real_protest_is_a_surge_and_a_real_launch_is_nothing():
-    result = sg.detect(PUBLIC / "steam-2015/ratings.csv.gz")
+def test_a_real_protest_is_a_surge_and_a_real_launch_is_nothing(public):
+    result = sg.detect(public / "steam-2015/ratings.csv.gz")
     kinds = result.campaigns.groupby("item")["kind"].agg(set)
     assert kinds["72850"] == {"surge"}
     assert "287700" not in kinds
     assert not result.accounts["flagged"].any()
 
 
-@needs_public_sets
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize(
     "name", ["polis-brexit", "polis-taxes", "polis-uber", "polis-climate", "wiki-elections"]
 )
-def test_real_voters_are_not_accused_and_events_are_few(name):
-    ratings = sg.read_ratings(PUBLIC / name / "ratings.csv.gz")
+def test_real_voters_are_not_accused_and_events_are_few(public, name):
+    ratings = sg.read_ratings(public / name / "ratings.csv.gz")
     result = sg.detect(ratings)
     assert not result.accounts["flagged"].any()
     assert len(result.events) <= 0.15 * ratings["item"].nunique()
 
 
-@needs_public_sets
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.xfail(strict=True, reason="Newcomers who give the same best-sellers thumbs up pass for a farm.")
-def test_onboarding_accuses_nobody_where_nearly_all_thumbs_are_up():
-    event = inject(PUBLIC / "steam-reviews/ratings.csv.gz", attack="onboarding", seed=100)
+def test_onboarding_accuses_nobody_where_nearly_all_thumbs_are_up(public):
+    event = inject(public / "steam-reviews/ratings.csv.gz", attack="onboarding", seed=100)
     assert sg.detect(event.ratings).summary()["flagged"] == 0

@@ -1,7 +1,6 @@
 """Each statement on an account, a campaign or an event is counted again from the table."""
 
 import re
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,7 +10,6 @@ import shilling_guard as sg
 from shilling_guard.evaluation import inject
 from tests.detection.clerk import Clerk
 
-PUBLIC = Path(__file__).parents[3] / "shared" / "data"
 EVENT = (
     r"(?:all|([\d,]+)) of its ([\d,]+) ratings came within (?:([\d,]+) of its )?([\d,]+) days?"
     r"(?:; their mean is ([\d.]+), against ([\d.]+) for the others)?"
@@ -86,7 +84,6 @@ def test_what_is_said_of_harmless_events_can_be_counted_again(movielens):
     recount_events(ratings, result)
 
 
-@pytest.mark.skipif(not PUBLIC.is_dir(), reason="the public sets are not beside the project")
 @pytest.mark.parametrize(
     ("name", "directions"),
     [
@@ -94,8 +91,8 @@ def test_what_is_said_of_harmless_events_can_be_counted_again(movielens):
         ("steam-january-2025", {444200: "nuke", 504370: "neither"}),
     ],
 )
-def test_what_is_said_of_steam_can_be_counted_again(name, directions):
-    ratings = pd.read_csv(PUBLIC / name / "ratings.csv.gz", usecols=["user", "item", "rating", "timestamp"])
+def test_what_is_said_of_steam_can_be_counted_again(public, name, directions):
+    ratings = pd.read_csv(public / name / "ratings.csv.gz", usecols=["user", "item", "rating", "timestamp"])
     result = sg.detect(ratings)
     assert len(result.events) > 0
     recount_events(ratings, result)

@@ -114,7 +114,7 @@ def test_a_sample_of_the_accounts_is_enough(monkeypatch, f1):
 
 
 def test_a_stricter_rate_never_flags_more(movielens):
-    ratings = sg.evaluation.inject(movielens[["user", "item"]], attack="random", seed=3).ratings
+    ratings = sg.evaluation.inject(movielens[["user", "item"]], attack="popularity", seed=3).ratings
     strict, usual, loose = (
         set(sg.detect(ratings, fdr=fdr).accounts.query("flagged")["user"]) for fdr in (0.01, 0.05, 0.2)
     )

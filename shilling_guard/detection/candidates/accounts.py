@@ -152,6 +152,7 @@ def _grown(
     judged, ordinary = ~np.isnan(scores[:, -1]), np.searchsorted(users, profiles.ordinary)
     ratios: Floats = np.zeros(len(users))
     member = np.maximum(seeds, others) * judged
+    lead = member**2
     for _ in range(3 if len(ordinary) else 0):
         inside = np.flatnonzero(member > 0.02)
         inside = inside[:: 1 + len(inside) // _MOST_FITTED]
@@ -162,9 +163,30 @@ def _grown(
         signature, left_out = fit_signature(inputs, alike, unlike, ridge=OWN_RIDGE)
         ratios = log_ratios(scores, signature[None])[:, 0]
         ratios[rows] = left_out
-        count = member.sum() + 1e-3
-        for _ in range(10):  # A few real accounts resemble any group, and are not counted.
-            others = (1 - seeds) * judged * expit(ratios + np.log(count / max(judged.sum(), 1)))
-            count = max(others.sum() - 2 - 0.05 * seeds @ judged, 1e-3)
-        member = (seeds + others) * judged
+        member = (seeds + _others_among(ratios, lead, (1 - seeds) * judged)) * judged
     return ratios, member
+
+
+def _others_among(ratios: Floats, lead: Floats, free: Floats) -> Floats:
+    """The chance that each of the `free` accounts belongs with the `lead` ones, by a mixture of two humps.
+
+    The ratios cannot be taken as they are: the group's unknown members were fitted as ordinary accounts.
+    """
+
+    def hump(weight: Floats) -> tuple[float, float]:
+        centre = weight @ ratios / (weight.sum() + 1e-9)
+        return centre, 0.72 * (weight @ np.abs(ratios - centre) + 1) / (weight.sum() + 1)
+
+    def density(at: Floats, centre: float, scale: float) -> Floats:
+        """The log of the logistic one. Real accounts stray further than a normal one allows."""
+        half = (at - centre) / scale / 2
+        return -2 * np.logaddexp(half, -half) - np.log(scale)
+
+    high, wide = hump(lead)
+    others = free * expit(3 * (ratios - high))
+    for _ in range(10):  # The count shrinks unless the humps are apart.
+        (low, narrow), count = hump(free - others), min(0.8 * others.sum(), 10 * lead.sum()) + 0.1
+        at = np.clip(ratios, low, high)
+        odds = density(at, high, wide) - density(at, low, narrow) + np.log(count / (free.sum() - count + 1))
+        others = free * expit(odds)
+    return others

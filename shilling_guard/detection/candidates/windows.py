@@ -102,7 +102,9 @@ def propose(table: Table) -> Candidates:
     # Where rings or confirmed accounts are common, they are no surprise and still worth a look.
     by_company = (windows.source >= RING) & (2 * windows.theirs_in_band > windows.in_band)
     notable = evidence > np.log(table.n_scanned) - _LENIENCY
-    rows, owner = overlapping(windows, evidence, np.flatnonzero(notable | by_company))
+    # A period is the best of many that were tried, so it must be clearly better than the whole life.
+    merit = evidence - windows.dated * np.log(table.surprise.size)
+    rows, owner = overlapping(windows, merit, np.flatnonzero(notable | by_company))
     first = np.flatnonzero(np.diff(owner, prepend=-1))
     best = windows.where(rows[first]).wide()
     by_source = np.zeros((len(first), len(SOURCES)), np.float32)
@@ -114,8 +116,8 @@ def propose(table: Table) -> Candidates:
     marks, grade = table.mark(members), grade_of(members.value)
     guess, best_guess, weights = np.zeros((3, len(cell)))
     for rank in range(_AVERAGED):
-        row, top = rows[first + np.minimum(rank, counts - 1)], evidence[rows[first]]
-        weight = ((rank < counts) * np.exp((evidence[row] - top) / (2 + abs(top) / 10)))[holder]
+        row, top = rows[first + np.minimum(rank, counts - 1)], merit[rows[first]]
+        weight = ((rank < counts) * np.exp((merit[row] - top) / (2 + abs(top) / 10)))[holder]
         share = _shares(windows.where(row).wide(), table.surprise.where(row), holder, members, marks, grade)
         guess, weights = guess + weight * share, weights + weight
         best_guess = np.maximum(best_guess, share)

@@ -3,15 +3,14 @@
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 from scipy.special import expit
 
 from shilling_guard.core.arrays import Floats, Ints
 from shilling_guard.core.observed import Observed
 from shilling_guard.detection.candidates.accounts import Accounts
 from shilling_guard.detection.features.family import Family, log_odds
-from shilling_guard.detection.features.item import BY_VALUES, COPIED
 from shilling_guard.detection.grades import BANDS, WIDEST, count_grades
-from shilling_guard.detection.profiles.decoys import DRAWN, FAMILIES
 from shilling_guard.detection.profiles.evidence import UNANIMITY
 from shilling_guard.detection.profiles.signature import made_up
 from shilling_guard.detection.ratings import greatest_of
@@ -24,13 +23,20 @@ class Profiled(Accounts):
 
     @cached_property
     def made_up(self) -> Floats:
-        """Groups x families of decoys."""
-        return made_up(self.likeness, self.fellows)
+        """One a group."""
+        return self.made_up_together(self.fellows)
+
+    def made_up_together(self, weights: Floats | sparse.csr_array) -> Floats:
+        """With their suspect ratings and without, since either can make a real profile look odd."""
+        return np.minimum(*(made_up(each, weights).max(axis=1) for each in (self.likeness, self.whole)))
 
     @cached_property
-    def all_made_up(self) -> Floats:
-        """The same for all suspects together."""
-        return made_up(self.likeness, self.at_chief(self.chance)[None])[0]
+    def raters_made_up(self) -> Floats:
+        """One a candidate: all who rated so in its period, not only those picked for their profiles."""
+        c = self.candidates
+        return self.made_up_together(
+            c.matrix(c.in_band * (c.distance == 0) * 1.0, self.place, len(self.users))
+        )
 
     @cached_property
     def whole(self) -> Floats:
@@ -118,12 +124,6 @@ class Profiled(Accounts):
 
         return dict(zip(kinds, self.table.columns.gather(rows, users)[1].T, strict=True))
 
-    def like(self, *families: str) -> Floats:
-        return self.likeness[:, np.isin(FAMILIES, families)].max(axis=1)
-
-    def fellows_like(self, *families: str) -> Floats:
-        return self.of_group(self.made_up[:, np.isin(FAMILIES, families)].max(axis=1, initial=0))
-
     def fellows_decided(self, decision: int) -> Floats:
         """How many of the others in its group."""
         theirs = (self.table.decided[self.users] == decision) * (self.chief >= 0)
@@ -139,9 +139,8 @@ class Profiled(Accounts):
 ACCOUNT = Family[Profiled]()
 
 
-def _family(x: Profiled) -> Floats:
-    family = x.of_group(x.made_up.argmax(axis=1)).astype(np.intp)
-    return x.likeness[np.arange(len(family)), family] * x.of_group(expit(x.made_up.max(axis=1) - 3))
+def _share(chance: Floats) -> float:
+    return float(chance.sum() / (len(chance) + 200))
 
 
 def _apart(x: Profiled) -> Floats:
@@ -161,7 +160,7 @@ def _cleared(x: Profiled) -> Floats:
 
 
 def _each_made_up(x: Profiled) -> Floats:
-    return x.of_group(x.made_up.max(axis=1) / (3 + np.minimum(x.fellows @ x.likeness.any(axis=1), 30)))
+    return x.of_group(x.made_up / (3 + np.minimum(x.fellows @ x.likeness.any(axis=1), 30)))
 
 
 def _turnout(x: Profiled) -> Floats:
@@ -186,11 +185,16 @@ add("own jobs", 1, "it gave other suspect ratings", lambda x: x.jobs, "company")
 add("fellows' jobs", 1, "so did its fellows", lambda x: x.among_fellows(np.minimum(x.jobs, 4)), "company")
 add("turnout", 0, "its fellows' share of their group's targets", _turnout, "company")
 add("fellows", 0, "how many they are", lambda x: np.log1p(x.of_group(x.fellows.sum(axis=1))), "company")
-add("fellows drawn", 1, "their profiles look drawn at random", lambda x: x.fellows_like(*DRAWN), "company")
-add("fellows copied", 1, "their profiles look copied", lambda x: x.fellows_like("copied"), "company")
-add("fellows spliced", 1, "their profiles look spliced", lambda x: x.fellows_like("spliced"), "company")
-add("fellows' values", 1, "their values look made up", lambda x: x.fellows_like(*BY_VALUES), "company")
-add("fellows' family", 1, "the best of these, for each profile", _each_made_up, "company")
+add("fellows made up", 1, "their profiles look made up", lambda x: x.of_group(x.made_up), "company")
+add("raters made up", 1, "so do all who rated as it did",
+    lambda x: x.of_candidate(x.raters_made_up), "company")
+add("fellows whole", 1, "they do with their suspect ratings, at least",
+    lambda x: x.of_group(made_up(x.whole, x.fellows).max(axis=1)), "company")
+add("suspect and made up", 1, "it is sure to be one of them",
+    lambda x: x.of_group(x.made_up) * x.at_chief(x.chance), "company")
+add("all suspects", 1, "the table's suspects look made up",
+    lambda x: x.made_up_together(x.at_chief(x.chance)[None]) * x.at_chief(x.chance), "company")
+add("each made up", 1, "how made up each of its fellows looks", _each_made_up, "company")
 add("fellows alike", 1, "their profiles are like one another",
     lambda x: x.among_fellows(np.clip(x.lookalikes[0], -5, 5)), "company")
 add("fellows' profiles", 0, "the share of them with a profile",
@@ -203,27 +207,16 @@ add("fellows fleeting", 1, "they came and went more often than others do",
 add("fellows bare", 0, "they rated nothing else", lambda x: x.among_fellows(x.rest_sizes == 0), "company")
 add("fellows short", 0, "they rate less than others do",
     lambda x: x.among_fellows(_too_short(x) * (x.rest_sizes > 0)), "company")
-add("all suspects", 1, "the table's suspects look made up",
-    lambda x: x.all_made_up.max() * x.at_chief(x.chance), "company")
 add("ring company", 1, "its items' other raters are in a ring", lambda x: x.company["ring"], "company")
 add("agreeing company", 1, "they never dissent", lambda x: x.company["agreeing"], "company")
 add("suspect company", 0, "they are suspects", lambda x: x.company["suspect"], "company")
-add("fellows made up", 1, "their profiles look made up in any way",
-    lambda x: x.fellows_like(*FAMILIES), "company")
-add("fellows whole", 1, "so do their whole profiles",
-    lambda x: x.of_group(made_up(x.whole, x.fellows).max(axis=1)), "company")
-add("suspect and made up", 1, "it is sure to be one of them",
-    lambda x: x.fellows_like(*FAMILIES) * x.at_chief(x.chance), "company")
-add("own made up", 1, "its profile looks made up in any way", lambda x: x.like(*FAMILIES), "profile")
-add("own whole", 1, "so does its whole profile", lambda x: x.whole.max(axis=1), "profile")
+add("own made up", 1, "its profile looks made up",
+    lambda x: np.minimum(x.likeness.max(axis=1), x.whole.max(axis=1)), "profile")
+add("own whole", 1, "it does with its suspect ratings, at least", lambda x: x.whole.max(axis=1), "profile")
 add("crowd", 1, "many profiles lie among the same decoys, and few just outside",
     lambda x: (x.crowding[x.whole.argmax(axis=1)] + 2) * (x.whole.max(axis=1) > 0), "profile")
 add("in a crowd", 1, "it is well within such a crowd",
     lambda x: (x.whole * expit(4 * x.crowding + 1)).max(axis=1), "profile")
-add("own drawn", 1, "its profile looks drawn at random", lambda x: x.like(*DRAWN), "profile")
-add("own copied", 1, "its profile looks copied", lambda x: x.like(*COPIED), "profile")
-add("own values", 1, "its values look made up", lambda x: x.like(*BY_VALUES), "profile")
-add("own family", 1, "it is like the decoys that its fellows are like", _family, "profile")
 add("lookalike", 1, "it is like the table's suspects", lambda x: x.lookalikes[0], "profile")
 add("lookalike chance", 1, "its chance of being one of them", lambda x: x.lookalikes[1], "profile")
 add("apart", 1, "it is like suspects that are unlike everyone else", _apart, "profile")
@@ -240,6 +233,9 @@ add("size apart", 0, "how much it rates beside its fellows",
     lambda x: (np.log(x.sizes) - x.among_fellows(np.log(x.sizes))) * (x.chief >= 0), "history")
 add("short", 0, "few others rate as little", _too_short, "history")
 add("fleeting", 1, "it came and went with its first suspect rating", lambda x: x.fleeting, "history")
+add("suspects' share", 1, "the share of the table's accounts that are suspects",
+    lambda x: _share(x.at_chief(x.chance) ** 2), "table")
+add("rings' share", 1, "the share that are in a ring", lambda x: _share(expit(x.unanimity - 5)), "table")
 add("fellows confirmed", 1, "moderators confirmed its fellows",
     lambda x: x.fellows_decided(FAKE), "decisions")
 add("fellows cleared", -1, "moderators cleared its fellows", _cleared, "decisions")

@@ -5,11 +5,11 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from shilling_guard.core.arrays import Floats, Ints
+from shilling_guard.core.arrays import Bools, Floats, Ints
 from shilling_guard.core.observed import Observed
 from shilling_guard.detection.candidates.windows import Candidates
 from shilling_guard.detection.features.account import ACCOUNT, Profiled
-from shilling_guard.detection.features.family import Family, Values, log_odds
+from shilling_guard.detection.features.family import Family, Values
 from shilling_guard.detection.grades import BANDS, ENDS, count_grades
 from shilling_guard.detection.ratings import greatest_of
 from shilling_guard.detection.windows.surprise import excess_of
@@ -53,18 +53,21 @@ class Aims:
         return theirs.sum(axis=1), (theirs * end).sum(axis=1), others.sum(axis=1), (others * end).sum(axis=1)
 
     def against_best(self, per_candidate: Floats) -> Floats:
-        """Less the greatest among the other candidates of each member's account, on average."""
+        """How far it falls short of the greatest among each member's candidates, on average."""
         accounts, own = self.accounts, per_candidate[self.c.owner]
         best = greatest_of(accounts.place, own * accounts.chance, len(accounts.users))
-        return self.c.mean(own - best[accounts.place], accounts.planted)
+        return self.c.mean(np.minimum(own - best[accounts.place], 0), accounts.planted)
 
 
 AIM = Family[Aims]()
 _OF_ACCOUNTS = (
     "fellows made up",
+    "fellows whole",
     "fellows alike",
     "fellows fleeting",
     "fellows' jobs",
+    "each made up",
+    "crowd",
     "all suspects",
     "apart",
 )
@@ -79,15 +82,24 @@ def _beyond_fillers(x: Aims) -> Floats:
 
 def _beyond_habit(x: Aims) -> Floats:
     theirs, at_end, others, agreeing = x.tallies
-    habit = (BANDS[np.where(x.c.push, *ENDS)] @ x.by_suspects.sum(axis=0) - at_end) / (
-        x.by_suspects.sum() - theirs + 1
-    )
-    return excess_of(at_end, theirs * np.maximum(habit, agreeing / (others + 1)) + 0.1)
+    return excess_of(at_end, theirs * np.maximum(_habit(x, x.c.push), agreeing / (others + 1)) + 0.1)
+
+
+def _habit(x: Aims, high: Bools) -> Floats:
+    """The share of the suspects' ratings of other items that lie at one end of the scale."""
+    elsewhere = x.by_suspects.sum(axis=0) - x.by_suspects[x.c.windows.item]
+    return (elsewhere * BANDS[np.where(high, *ENDS)]).sum(axis=1) / (elsewhere.sum(axis=1) + 1)
 
 
 def _turnout(x: Aims) -> Floats:
     people = x.accounts.fellows.sum(axis=1)[x.accounts.group]
     return x.count / (np.maximum(people, x.count) + 1)
+
+
+def _peers(x: Aims, push: Bools) -> Floats:
+    group, full = x.accounts.group, x.accounts.added * _turnout(x) ** 4
+    by_side = np.bincount(2 * group + x.c.push, full, 2 * len(group))
+    return by_side[2 * group + push] - full * (push == x.c.push)
 
 
 def _of_accounts(name: str, x: Aims) -> Floats:
@@ -96,7 +108,6 @@ def _of_accounts(name: str, x: Aims) -> Floats:
 
 # fmt: off
 add = AIM.add
-add("added", 1, "ratings were added", lambda x: log_odds(x.accounts.added))
 add("planted", 0, "how many", lambda x: np.log1p(x.count))
 add("group turnout", 1, "the share of its group that rated it", _turnout)
 add("suspects' turnout", 1, "the share of all suspects that did",
@@ -104,6 +115,11 @@ add("suspects' turnout", 1, "the share of all suspects that did",
 add("suspects agree", 1, "they all went to the end of the scale", lambda x: x.tallies[1] / (x.tallies[0] + 1))
 add("beyond fillers", 1, "more suspects rated it than drew it as a filler", _beyond_fillers)
 add("beyond habit", 1, "they rated it more extremely than they rate other items", _beyond_habit)
+add("raters made up", 1, "all who rated so look made up", lambda x: x.accounts.raters_made_up)
+add("habit", 0, "they rate other items at this end of the scale", lambda x: _habit(x, x.c.push))
+add("other end", 0, "they rate other items at the other end", lambda x: _habit(x, ~x.c.push))
+add("peers", 0, "how many other items they all rate so", lambda x: _peers(x, x.c.push))
+add("opposites", 0, "how many they all rate the other way", lambda x: _peers(x, ~x.c.push))
 for name in _OF_ACCOUNTS:
     add(name, 1, ACCOUNT[name].sentence, partial(_of_accounts, name))
 add("group size", 0, "how many likely candidates its group has",

@@ -105,11 +105,6 @@ def _family(x: Shortlist) -> Floats:
     return own * x.each(expit(x.made_up.max(axis=1) - 3))
 
 
-def _outside(x: Shortlist) -> Floats:
-    length = x.each(x.c.windows.end - x.c.windows.start) + 1
-    return np.minimum(x.c.distance / length * x.each(x.count), 99)
-
-
 # fmt: off
 add = GROUP.add
 add("mixture", 0, "the added ratings by the mixture, over the first count",
@@ -137,7 +132,6 @@ add("guess", 1, "its share by the windows", lambda x: log_odds(x.c.guess))
 add("best guess", 1, "its share by the window that gives it most", lambda x: x.c.best_guess)
 add("marked", 1, "it is from the window's source", lambda x: holds(x.c.marks, x.each(x.c.windows.source)))
 add("in band", 1, "it is within the window's band", lambda x: x.c.in_band)
-add("outside", -1, "it lies outside the period", _outside)
 add("rate", 1, "ratings came thickly around it", _rate)
 add("off taste", 0, "it goes further than its account's taste predicts", lambda x: x.by_taste / x.spread)
 add("family", 1, "its account is like the decoys that the added ratings' are like", _family)

@@ -15,16 +15,13 @@ from shilling_guard.detection.grades import BANDS, GRADE_VALUE, count_grades
 from shilling_guard.detection.profiles.decoys import DRAWN, FAMILIES
 from shilling_guard.detection.profiles.evidence import KINDS, UNANIMITY
 from shilling_guard.detection.profiles.signature import made_up
-from shilling_guard.detection.profiles.weighing import SHORTEST
 from shilling_guard.detection.ratings import greatest_of
 from shilling_guard.detection.table import Table
 from shilling_guard.detection.taste.contradiction import expected_by_taste
 from shilling_guard.detection.windows.periods import LEAST_RATINGS
-from shilling_guard.detection.windows.sources import ANYONE, BY_HISTORY, DORMANT, LONE, NEW, SOURCES, holds
+from shilling_guard.detection.windows.sources import ANYONE, BY_HISTORY, NEW, SOURCES, holds
 from shilling_guard.detection.windows.surprise import excess_of
 from shilling_guard.tables.decisions import FAKE, GENUINE
-
-COPIED, BY_VALUES = ("copied", "spliced"), ("characterless", "one-note")
 
 
 @dataclass(frozen=True, eq=False)
@@ -176,12 +173,6 @@ def _best_overlapping(x: Case, evidence: Floats) -> Floats:
     return greatest_of(owner, evidence[rows] * ~apart, len(first))
 
 
-def _dissent(x: Case) -> Floats:
-    windows = x.c.windows
-    due = windows.expected * (1 - x.c.surprise.agree)
-    return np.log((windows.ratings - windows.in_band + 1) / (due + 1))
-
-
 def _rival(x: Case) -> Floats:
     key = 2 * x.c.windows.item + x.c.push
     best = greatest_of(key, x.evidence, 2 * len(x.table.counts))
@@ -244,7 +235,6 @@ def _fame(x: Case) -> Floats:
 # fmt: off
 add = ITEM.add
 add("evidence", 1, "the window against chance", lambda x: x.evidence - np.log(x.table.n_scanned))
-add("evidence each", 1, "the same for each added rating", lambda x: x.evidence / (x.count + 3))
 add("influx", 0, "more of the source's raters came than were due", lambda x: x.c.surprise.influx)
 add("values", 1, "they rate within the band more than the item's others", lambda x: x.c.surprise.values)
 add("beyond a rush", 1, "evidence that no rush accounts for",
@@ -264,7 +254,6 @@ add("days", 0, "the period's length",
 add("debut", -1, "the period is the item's first", lambda x: x.c.windows.debut)
 add("earlier", 0, "how many ratings came before", lambda x: np.log1p(x.c.periods[0] - x.c.lives[0]))
 add("later", 0, "how many came after", lambda x: np.log1p(x.c.lives[1] - x.c.periods[1]))
-add("dissent", -1, "ratings outside the band rose too", _dissent)
 add("purity", 1, "the share of the source's ratings that are in the band",
     lambda x: (x.c.windows.theirs_in_band + 0.5) / (x.c.windows.theirs + 1))
 add("extremity", 0, "how near the end of the scale they are", lambda x: abs(2 * x.value - 1))
@@ -273,7 +262,6 @@ add("gap", 1, "they contradict the item's other raters", lambda x: x.gap)
 add("gap before", 1, "they contradict its earlier raters", lambda x: x.gap_to(x.c.lives[0], x.c.periods[0]))
 add("gap after", 1, "they contradict its later raters", lambda x: x.gap_to(x.c.periods[1], x.c.lives[1]))
 add("beyond taste", 1, "they go further than their tastes predict", lambda x: x.taste_gap / x.spread)
-add("by taste", -1, "their tastes account for the gap", lambda x: (x.gap - x.taste_gap) / x.spread)
 add("contradiction", 1, "the gap in standard errors",
     lambda x: np.minimum(x.gap, x.taste_gap) / x.spread / np.sqrt(1 / x.count + 1 / (x.others + 1)))
 add("odd counts", 1, "few items with its mean have such counts by grade", lambda x: x.oddness[0])
@@ -287,27 +275,17 @@ add("by anyone", 0, "the best window of all raters",
 add("by newcomers", 0, "the best window of accounts that rate little", lambda x: x.by_source("new", "light"))
 add("by strangers", 0, "the best window of accounts that came for this alone",
     lambda x: x.by_source("lone", "dormant"))
-add("by drawn", 1, "the best window of profiles drawn at random", lambda x: x.by_source(*DRAWN))
-add("by copied", 1, "the best window of copied profiles", lambda x: x.by_source(*COPIED))
-add("by values", 1, "the best window of profiles with made-up values", lambda x: x.by_source(*BY_VALUES))
 add("drawn", 1, "their profiles look drawn at random", lambda x: x.like(*DRAWN))
-add("copied", 1, "their profiles look copied", lambda x: x.like(*COPIED))
-add("made-up values", 1, "their values look made up", lambda x: x.like(*BY_VALUES))
+add("copied", 1, "their profiles look copied", lambda x: x.like("copied", "spliced"))
 add("by made up", 1, "the best window of any such profiles",
     lambda x: x.by_source(*FAMILIES) - x.by_source(*BY_HISTORY))
 add("made up", 1, "their profiles look made up in any way", lambda x: x.like(*FAMILIES))
-add("made up each", 1, "the same for each profile",
-    lambda x: x.like(*FAMILIES) / (3 + np.minimum(x.c.total(x.c.guess * (x.sizes >= SHORTEST)), 30)))
 add("alike", 0, "their profiles are odd in the same way", _alike)
 add("twins", 0, "they have near twins", lambda x: x.c.mean(x.scores[:, KINDS.index("twin")]))
 add("ring", 1, "they move with accounts that never dissent",
     lambda x: x.c.mean(expit(x.table.profiles.evidence[x.c.members.user][:, UNANIMITY] - 3)))
 add("newcomers", 0, "more of them rated nothing else than is usual", _newcomers)
-add("profiles", 0, "the share of them with a profile",
-    lambda x: x.c.mean(x.table.profiles.judged[x.c.members.user]))
 add("sizes", 0, "their rank by how much they rate", lambda x: x.c.mean(x.table.size_rank[x.sizes]))
-add("lone", 0, "they rated nothing else that day", lambda x: x.c.mean(holds(x.c.marks, LONE)))
-add("dormant", 0, "they rated nothing else that month", lambda x: x.c.mean(holds(x.c.marks, DORMANT)))
 add("pool", 0, "they turn up in other candidates", _pool)
 add("link", 0, "the strongest overlap with another candidate", lambda x: x.links.greatest(x.links.surprise))
 add("links", 0, "their share in all other candidates", lambda x: x.links.total(x.links.share))

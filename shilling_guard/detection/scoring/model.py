@@ -14,6 +14,8 @@ from shilling_guard.core.arrays import Floats, Ints
 from shilling_guard.core.jit import in_blocks, kernel
 from shilling_guard.detection.features.family import Values
 
+_IN_CACHE = 128  # rows
+
 
 @dataclass(frozen=True, eq=False)
 class Trees:
@@ -31,34 +33,43 @@ class Trees:
         return total
 
     @cached_property
-    def _nodes(self) -> tuple[Ints, Ints, Floats, Ints]:
-        """Each tree's root; and each node's feature or -1, its bound or weight, and its first child."""
-        waiting, nodes = list(self.trees), []
-        for node in waiting:
+    def _nodes(self) -> tuple[Ints, Ints, Floats, Ints, Floats]:
+        """Each tree's depth; and each node's feature, bound, first child and weight. Roots come first."""
+        waiting, depths = [(node, tree, 0) for tree, node in enumerate(self.trees)], [0] * len(self.trees)
+        nodes: list[tuple[int, float, int, float]] = []
+        for node, tree, depth in waiting:
             if isinstance(node, list):
-                nodes.append((self.features.index(node[0]), node[1], len(waiting)))
-                waiting += node[2:]
-            else:
-                nodes.append((-1, node, 0))
-        feature, number, child = np.array(nodes).T
-        return np.arange(len(self.trees)), feature.astype(np.int32), number.copy(), child.astype(np.int32)
+                nodes.append((self.features.index(node[0]), node[1], len(waiting), 0))
+                waiting += [(child, tree, depth + 1) for child in node[2:]]
+            else:  # A leaf leads to itself, so that every row takes the same number of steps.
+                nodes.append((0, np.inf, len(nodes), node))
+            depths[tree] = depth
+        feature, bound, child, weight = np.array(nodes).T.copy()
+        return np.array(depths), feature.astype(np.uint32), bound, child.astype(np.uint32), weight
 
 
 @kernel
-def _add_up(rows: Floats, roots: Ints, feature: Ints, number: Floats, child: Ints, total: Floats) -> None:
-    for root in roots:
-        for row in range(len(rows)):
-            node = root
-            while feature[node] >= 0:
-                node = child[node] + (rows[row, feature[node]] > number[node])
-            total[row] += number[node]
+def _add_up(
+    rows: Floats, depths: Ints, feature: Ints, bound: Floats, child: Ints, weight: Floats, total: Floats
+) -> None:
+    for first in range(0, len(rows), _IN_CACHE):
+        some = rows[first : first + _IN_CACHE]
+        at = np.empty(len(some), np.uint32)
+        for tree in range(len(depths)):
+            at[:] = tree
+            for _ in range(depths[tree]):
+                for row in range(len(some)):
+                    node = at[row]
+                    at[row] = child[node] + (some[row, feature[node]] > bound[node])
+            for row in range(len(some)):
+                total[first + row] += weight[at[row]]
 
 
 class Model(NamedTuple):
     first: Trees  # whether a candidate holds added ratings, before its company is known
-    added: Trees  # the same, with its company
     planted: Trees  # if so, whether a member is one of them
-    target: Trees  # whether a candidate's ratings were added to move its item, and not as cover
+    added: Trees  # the same as the first, with all that is known of its accounts
+    aimed: Trees  # if so, whether they were added to move its item, and not as cover
     tied: Trees  # if so, whether something ties their accounts together
     fake: Trees  # whether an account is fake
 

@@ -9,7 +9,7 @@ from shilling_guard.core.arrays import Floats
 from shilling_guard.detection.candidates.windows import Candidates
 from shilling_guard.detection.features.account import ACCOUNT, Profiled
 from shilling_guard.detection.features.aim import AIM, Aims
-from shilling_guard.detection.features.family import Values
+from shilling_guard.detection.features.family import Values, log_odds
 from shilling_guard.detection.features.group import GROUP, RATING, Shortlist
 from shilling_guard.detection.features.item import ITEM, Case
 from shilling_guard.detection.profiles.by_account import ByAccount
@@ -19,13 +19,11 @@ from shilling_guard.detection.table import Table
 _HOPELESS = 0.003  # A candidate that is less likely at first is not looked at again.
 # What is known of a candidate goes into its members' scores too.
 _SHARED = ["count", "share", "rise", "days", "drawn", "copied", "mixture", "signature", "jobs", "pool"]
-_SHARED += ["newcomers", "usual band", "confirmed share", "ring", "unanimity", "gap", "others", "made up"]
+_SHARED += ["newcomers", "usual band", "confirmed share", "ring", "gap", "others", "made up"]
 FEATURES = {
     "first": list(ITEM),
-    "added": [*ITEM, *GROUP],
     "planted": [*RATING, *_SHARED],
-    "target": [*ITEM, *GROUP, *AIM],
-    "tied": [*ITEM, *GROUP, *AIM],
+    **{part: [*ITEM, *GROUP, *AIM] for part in ("added", "aimed", "tied")},
     "fake": list(ACCOUNT),
 }
 
@@ -38,33 +36,51 @@ class Scores(NamedTuple):
 
 
 def score(table: Table, candidates: Candidates, model: Model) -> Scores:
-    shortlist, values, of_members = second_look(table, candidates, model.first)
-    added, planted = model.added.chance(values), model.planted.chance(of_members)
-    values |= AIM.measure(Aims(Profiled(table, shortlist, added, planted, added), values))
-    accounts = Profiled(table, shortlist, added, planted, model.target.chance(values))
+    shortlist, values, of_members = second_look(
+        table, candidates, ITEM.measure(Case(table, candidates)), model.first
+    )
+    planted = model.planted.chance(of_members)
+    values = third_look(table, shortlist, values, planted)
+    accounts = last_look(table, shortlist, values, planted, model.added, model.aimed)
     features = account_features(accounts)
     fake = features.map(lambda rows: expit(model.fake.of_rows(rows)))
     return Scores(accounts, model.tied.chance(values), features, fake)
 
 
-def second_look(table: Table, candidates: Candidates, first: Trees) -> tuple[Candidates, Values, Values]:
+def second_look(
+    table: Table, candidates: Candidates, values: Values, first: Trees
+) -> tuple[Candidates, Values, Values]:
     """The candidates that are left, their features, and their members'."""
-    values = ITEM.measure(Case(table, candidates))
     chance = first.chance(values)
     kept = chance > _HOPELESS
     shortlist = Shortlist(table, candidates.where(kept), chance[kept])
     values = {name: each[kept] for name, each in values.items()} | GROUP.measure(shortlist)
+    values["first"] = log_odds(shortlist.chance)
     shared = {name: shortlist.each(values[name]) for name in _SHARED}
     return shortlist.c, values, RATING.measure(shortlist) | shared
 
 
+def third_look(table: Table, candidates: Candidates, values: Values, planted: Floats) -> Values:
+    """The candidates' features, with those that come from all that their accounts rated."""
+    chance = expit(values["first"])
+    return values | AIM.measure(Aims(Profiled(table, candidates, chance, planted, chance), values))
+
+
+def last_look(
+    table: Table, candidates: Candidates, values: Values, planted: Floats, added: Trees, aimed: Trees
+) -> Profiled:
+    chance = added.chance(values)
+    return Profiled(table, candidates, chance, planted, chance * aimed.chance(values))
+
+
 def account_features(accounts: Profiled) -> ByAccount:
-    """Of an account that has no profile and is in no candidate, nothing is known."""
+    """Of an account that has no profile and is in no candidate, only its table is known."""
     row, rows = (
         np.zeros(len(accounts.table.decided), np.int32),
         np.zeros((len(accounts.users) + 1, len(ACCOUNT)), np.float32),
     )
     row[accounts.users] = 1 + np.arange(len(accounts.users))
     for place, feature in enumerate(ACCOUNT.values() if len(accounts.users) else ()):
-        rows[1:, place] = np.nan_to_num(feature.measure(accounts))
+        first = 0 if feature.part == "table" else 1
+        rows[first:, place] = np.nan_to_num(feature.measure(accounts))
     return ByAccount(row, rows)

@@ -17,7 +17,7 @@ def expected_by_taste(table: Table, candidates: Candidates) -> Floats:
     pool, first = candidates.pool, candidates.lives[0]
     inputs = _tastes(table, candidates)
     both = np.column_stack([inputs, pool.value - table.profiles.reference.mean])
-    own, edges = candidates.matrix(candidates.guess, candidates.cell, len(both)), np.unique(first)
+    own, edges = candidates.matrix(candidates.best_guess, candidates.cell, len(both)), np.unique(first)
     sums = []
     for column in inputs.T:
         products = both * column[:, None]
@@ -47,4 +47,5 @@ def _tastes(table: Table, candidates: Candidates) -> Floats:
         own = (pool.value - item_mean[pool.item])[cells, None] * items[pool.item[cells]]
         tastes[cells] = (table.columns.gather(sums, users)[1][place] - own) / (sizes[cells, None] + 4)
         tastes /= np.sqrt(np.mean(tastes[cells] ** 2, axis=0)) + 1e-6
-    return np.column_stack([np.ones(len(sizes)), tastes])
+    # A group that is a direction of its own must not be explained by a line drawn far beyond the others.
+    return np.column_stack([np.ones(len(sizes)), 2 * np.tanh(tastes / 2)])
