@@ -12,7 +12,7 @@ from shilling_guard.report.histograms import by_time, by_value
 from shilling_guard.report.listings import Listing
 from shilling_guard.report.rows import Rows
 from shilling_guard.report.words import ItemNames, plain, span_text
-from shilling_guard.results.dates import day_texts, on_calendar
+from shilling_guard.results.dates import day_texts, on_calendar, period_text
 from shilling_guard.results.findings import Findings
 from shilling_guard.results.kinds import campaign_kinds
 from shilling_guard.results.numbers import chance_text, mean_text
@@ -117,7 +117,7 @@ def _target(findings: Findings, names: ItemNames, row: int) -> Target:
         theirs=int(theirs.sum() if targets.kind[row] == FAKE_ACCOUNTS else targets.accounts[row]),
         total=len(theirs),
         probability=chance_text(targets.probability[row]),
-        period=_days(*day_texts(np.array([targets.start[row], targets.end[row]]))),
+        period=period_text(targets.start[row], targets.end[row]),
         mean_with=mean_text(float(scale.from_unit(targets.mean_with[row])), scale),
         mean_without=mean_text(float(scale.from_unit(targets.mean_without[row])), scale),
         values=by_value(scale.snap(scale.from_unit(ratings.value)), theirs, scale)
@@ -142,11 +142,7 @@ def _timing(times: Floats, noun: str) -> str:
         start, count = 0, len(known)
     first, last = known[[start, start + count - 1]]
     share = f"All {count:,} of their" if count == len(times) else f"{count:,} of their {len(times):,}"
-    when = _days(*day_texts(np.array([first, last])))
+    when = period_text(first, last)
     # Equal times may only mean that the table holds whole days.
     within = f"within {span_text(last - first)}, " if last > first else ""
     return f"{share} {noun}s came {within}{when}."
-
-
-def _days(first: str, last: str) -> str:
-    return (f"on {first}" if first == last else f"from {first} to {last}") * bool(first)

@@ -29,3 +29,9 @@ def day_texts(times: Floats) -> list[str]:
     else:
         texts[known] = [f"{time:.12g}" for time in times[known]]
     return texts.tolist()
+
+
+def period_text(start: float, end: float) -> str:
+    """Empty where the times are no dates."""
+    first, last = day_texts(np.array([start, end]))
+    return (f"on {first}" if first == last else f"from {first} to {last}") * bool(first)

@@ -13,7 +13,7 @@ from shilling_guard.detection.profiles.evidence import KINDS
 from shilling_guard.detection.ratings import looked_up
 from shilling_guard.detection.verdict import Verdict
 from shilling_guard.detection.windows.sources import TELLING
-from shilling_guard.results.dates import DAY, day_texts, on_calendar
+from shilling_guard.results.dates import DAY, day_texts, on_calendar, period_text
 from shilling_guard.results.kinds import is_surge
 from shilling_guard.results.numbers import value_texts
 from shilling_guard.tables.messages import counted
@@ -170,8 +170,7 @@ class Statements:
         opens, closes = (
             (period // unit + [0, 1]) * unit if unit else (period[0], np.nextafter(period[1], np.inf))
         )
-        during, (first, last) = (time >= opens) & (time < closes), day_texts(period)
-        when = f"on {first}" if first == last else f"from {first} to {last}"
+        during, when = (time >= opens) & (time < closes), period_text(*period)
         held = "" if self._dossier.whole else ", of those that the guard holds"
         if not self._rated:
             if during.any():

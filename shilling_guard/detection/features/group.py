@@ -41,6 +41,12 @@ class Shortlist(Case):
     def jobs(self) -> Floats:
         return other_jobs(self.c, self.planted * self.chance[self.c.owner], self.table.profiles.sizes)
 
+    @cached_property
+    def same_day(self) -> tuple[Ints, Ints]:
+        """Where the members that came within half a day of each start and stop."""
+        members, half = self.c.members._replace(item=self.c.owner), self.table.clock.day / 2
+        return cells_during(members, self.c.owner, members.time - half, members.time + half)
+
     def elsewhere(self) -> Floats:
         """How many candidates on other items are likely."""
         return self.chance.sum() - np.bincount(self.c.windows.item, self.chance)[self.c.windows.item]
@@ -73,29 +79,27 @@ def _rate(x: Shortlist) -> Floats:
     return np.log((last - first + 1) / (due / length + 0.5))
 
 
-def _confirmed_nearby(x: Shortlist) -> Floats:
-    (first, last), confirmed = x.nearby(), x.decided == FAKE
+def _confirmed_among(x: Shortlist, first: Ints, stop: Ints) -> Floats:
+    """How many of these members are confirmed, besides each member itself."""
+    confirmed = x.decided == FAKE
     running = np.r_[0, np.cumsum(confirmed)]
-    return (running[last + 1] - running[first] - confirmed) / (last - first + 1)
+    return running[stop] - running[first] - confirmed
 
 
-def _same_day(x: Shortlist) -> tuple[Floats, Floats]:
-    """How many other members came within half a day of each, and how many of those are confirmed."""
-    members, half = x.c.members._replace(item=x.c.owner), x.table.clock.day / 2
-    first, stop = cells_during(members, x.c.owner, members.time - half, members.time + half)
-    running = np.r_[0, np.cumsum(x.decided == FAKE)]
-    return stop - first - 1.0, running[stop] - running[first] - (x.decided == FAKE)
+def _confirmed_nearby(x: Shortlist) -> Floats:
+    first, last = x.nearby()
+    return _confirmed_among(x, first, last + 1) / (last - first + 1)
 
 
 def _confirmed_that_day(x: Shortlist) -> Floats:
     """Over the share that confirmed accounts meet, which is about the share of a group that was reviewed."""
-    others, confirmed = _same_day(x)
-    share, theirs = confirmed / (others + 2), x.decided == FAKE
+    first, stop = x.same_day
+    share, theirs = _confirmed_among(x, first, stop) / (stop - first + 1), x.decided == FAKE
     return share / ((share @ theirs + 0.2) / (theirs.sum() + 1))
 
 
 def _busy_day(x: Shortlist) -> Floats:
-    others = np.log1p(_same_day(x)[0])
+    others = np.log(x.same_day[1] - x.same_day[0])
     return others - x.each(x.c.mean(others, np.ones(len(others))))
 
 
