@@ -10,7 +10,7 @@ import shilling_guard as sg
 from shilling_guard.detection.scoring.model import read_model
 from shilling_guard.detection.scoring.steps import FEATURES
 from training import examples, scenes
-from training.fitting import fit_models, write_model
+from training.fitting import fit_models, gather, write_model
 from training.logs import BALLOTS, ORGANIC
 
 
@@ -42,9 +42,10 @@ def test_a_fitted_model_is_written_as_the_package_reads_it(monkeypatch, tmp_path
     for path in paths:
         examples.measure_scene(None, path)
     with ThreadPoolExecutor(1) as pool:
-        models, rows = fit_models(paths, pool)
+        models = fit_models(paths, pool)
+        rows = gather(examples.account_examples, paths, models, pool)["fake"]
     write_model(models[""], tmp_path / "model.json")
-    parts, rows = read_model(tmp_path / "model.json")._asdict(), rows["fake"]
+    parts = read_model(tmp_path / "model.json")._asdict()
     assert {name: part.features for name, part in parts.items()} == FEATURES
     score = expit(parts["fake"].of_rows(rows[FEATURES["fake"]].to_numpy()))
     assert np.median(score[rows["label"] == 1]) > 0.5 > 0.05 > np.median(score[rows["label"] == 0])

@@ -32,7 +32,7 @@ def main() -> None:
         (folder := options.keep or Path(scratch)).mkdir(exist_ok=True)
         paths = [folder / f"{number}.pickle" for number in range(options.scenes)]
         list(pool.map(partial(measure_scene, options.data), paths, chunksize=10))
-        models, _ = fit_models(paths, pool)
+        models = fit_models(paths, pool)
     write_model(models[""], options.out)
     if options.held_out:
         options.held_out.mkdir(exist_ok=True)

@@ -40,7 +40,7 @@ def first_examples(path: Path, _: Models) -> Examples:
     scene, table = _opened(path)
     candidates = propose(table)
     values = _kept(path, ".first", ITEM.measure(Case(table, candidates)))
-    return {"first": _of_candidates(path, scene, candidates, values)}
+    return {"first": _of_candidates(path, scene, values, *_added_and_aimed(scene, candidates, values))}
 
 
 def member_examples(path: Path, models: Models) -> Examples:
@@ -59,13 +59,10 @@ def candidate_examples(path: Path, models: Models) -> Examples:
     (scene, table), (candidates, values, of_members) = _opened(path), _opened(path, ".second")
     planted = _unaware(path, scene, models)["planted"].chance(of_members)
     values, planted = _kept(path, ".third", (third_look(table, candidates, values, planted), planted))
-    job = _jobs(scene, candidates)
-    added, target = (
-        _holds(scene, candidates, values, such) for such in (_planted(scene, candidates), job > 0)
-    )
+    job, (added, target) = _jobs(scene, candidates), _added_and_aimed(scene, candidates, values)
     tied = np.where(target == 1, candidates.total(job == TIED) > candidates.total(job > 0) / 2, np.nan)
     return {
-        "added": _of_candidates(path, scene, candidates, values | {"likely": expit(values["first"])}),
+        "added": _of_candidates(path, scene, values | {"likely": expit(values["first"])}, added, target),
         "aimed": _rows(
             path, scene, values | {"is cover": target == 0}, np.where(added == 1, target, np.nan), added
         ),
@@ -123,12 +120,14 @@ def _holds(scene: Scene, candidates: Candidates, values: Values, such: Bools) ->
     return np.where(candidates.total(candidates.guess * known) > 1, label, np.nan)
 
 
-def _of_candidates(path: Path, scene: Scene, candidates: Candidates, values: Values) -> pd.DataFrame:
-    label = _holds(scene, candidates, values, _planted(scene, candidates))
-    cover = (label == 1) & (_holds(scene, candidates, values, _jobs(scene, candidates) > 0) == 0)
-    return _rows(
-        path, scene, values | {"is cover": cover}, label, np.fmax(values["evidence"] > _NOTABLE, label)
-    )
+def _added_and_aimed(scene: Scene, candidates: Candidates, values: Values) -> tuple[Floats, Floats]:
+    planted, aimed = _planted(scene, candidates), _jobs(scene, candidates) > 0
+    return _holds(scene, candidates, values, planted), _holds(scene, candidates, values, aimed)
+
+
+def _of_candidates(path: Path, scene: Scene, values: Values, added: Floats, aimed: Floats) -> pd.DataFrame:
+    values = values | {"is cover": (added == 1) & (aimed == 0)}
+    return _rows(path, scene, values, added, np.fmax(values["evidence"] > _NOTABLE, added))
 
 
 def _rows(path: Path, scene: Scene, values: Values, label: Floats, suspect: Floats | Bools) -> pd.DataFrame:

@@ -1,11 +1,11 @@
 """Fitting the model's parts in turn, and writing them as text."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Set
 from concurrent.futures import Executor
-from itertools import product, repeat
+from itertools import repeat
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,7 +21,17 @@ from training import examples
 from training.examples import Examples, Models, Parts
 from training.logs import FOLDS
 
-_TREES = {"first": 220, "planted": 250, "added": 400, "aimed": 350, "tied": 50, "fake": 700}
+
+class Recipe(NamedTuple):
+    """How one part is fitted."""
+
+    trees: int
+    free: Set[str] = frozenset()  # features whose direction does not hold here
+    blur: float = 0
+    full_say: int = 3  # suspects
+    settings: Mapping[str, float] = {}
+
+
 _SETTINGS = {
     "objective": "binary",
     "max_depth": 6,
@@ -34,24 +44,23 @@ _SETTINGS = {
     "monotone_constraints_method": "advanced",
     "max_delta_step": 2,
     "deterministic": True,
+    "num_threads": 1,
     "force_col_wise": True,
     "verbosity": -1,
 }
-# A flag takes a far surer score than a finding does, so this part gets finer trees.
-_OWN_SETTINGS = {"fake": {"max_depth": 7, "num_leaves": 24, "learning_rate": 0.12}}
 # A direction holds for the question that its feature was written for. These tell a target from cover.
 _OF_AIM = {"disguise", "cover", "likely disguise", "widest gap", "most raters", "least known", "rival"}
 _OF_AIM |= {"gap", "gap before", "gap after", "beyond taste", "contradiction"}
 _OF_BOTH = {"group turnout", "suspects' turnout", "suspects agree", "beyond fillers", "beyond habit"}
-_FREE = {
-    "first": _OF_AIM,
-    "planted": {*FEATURES["planted"]} - {*RATING},
-    "added": _OF_AIM,
-    "aimed": {*FEATURES["aimed"]} - _OF_AIM - _OF_BOTH,
-    "tied": {*FEATURES["tied"]} - {"jobs"},
+RECIPES = {
+    "first": Recipe(220, _OF_AIM, blur=0.4),
+    "planted": Recipe(250, {*FEATURES["planted"]} - {*RATING}, full_say=30),
+    "added": Recipe(400, _OF_AIM, blur=0.3),
+    "aimed": Recipe(350, {*FEATURES["aimed"]} - _OF_AIM - _OF_BOTH, blur=0.1),
+    "tied": Recipe(50, {*FEATURES["tied"]} - {"jobs"}, blur=0.2),
+    # A flag takes a far surer score than a finding does, so this part gets finer trees.
+    "fake": Recipe(700, full_say=30, settings={"max_depth": 7, "num_leaves": 24, "learning_rate": 0.12}),
 }
-_BLUR = {"first": 0.4, "planted": 0, "added": 0.3, "aimed": 0.1, "tied": 0.2, "fake": 0}
-_FULL_SAY = {"first": 3, "added": 3, "planted": 30, "aimed": 3, "tied": 3, "fake": 30}  # suspects
 _COVER = 0.2  # An attack has far more cover than targets, and it matters less.
 _FOCUS = 6  # Verdicts turn on rows that earlier parts found likely, so the trees are spent there.
 _LABELLED = 8  # Real attackers are the rarest scenes, and the only ones that we did not think up.
@@ -63,15 +72,15 @@ STAGES = (
 )
 
 
-def fit_models(scenes: list[Path], pool: Executor) -> tuple[Models, Examples]:
-    """The whole model and one without each fold, and the rows that they were fitted on."""
+def fit_models(scenes: list[Path], pool: Executor) -> Models:
+    """The whole model, and one without each fold."""
     models: Models = {fold: {} for fold in ("", *FOLDS)}
-    rows: Examples = {}
     for stage in STAGES:
-        rows |= (new := gather(stage, scenes, models, pool))
-        for (name, its), fold in product(new.items(), models):
-            models[fold][name] = fit_part(name, its[its["fold"] != fold])
-    return models, rows
+        for name, rows in gather(stage, scenes, models, pool).items():
+            fitted = pool.map(fit_part, repeat(name), (rows[rows["fold"] != fold] for fold in models))
+            for parts, part in zip(models.values(), fitted, strict=True):
+                parts[name] = part
+    return models
 
 
 def gather(
@@ -84,15 +93,14 @@ def gather(
 def fit_part(name: str, rows: pd.DataFrame) -> Trees:
     import lightgbm
 
-    features, known = FEATURES[name], ITEM | GROUP | RATING | ACCOUNT | AIM
-    free = _FREE.get(name, set())
-    directions = [0 if feature in free else known[feature].direction for feature in features]
+    features, recipe, known = FEATURES[name], RECIPES[name], ITEM | GROUP | RATING | ACCOUNT | AIM
+    directions = [0 if feature in recipe.free else known[feature].direction for feature in features]
+    values = rows[features].to_numpy()
     data = lightgbm.Dataset(
-        _blurred(rows[features].to_numpy(), _BLUR[name]), rows["label"], weight=weights(name, rows)
+        _blurred(values, recipe.blur) if recipe.blur else values, rows["label"], weight=weights(name, rows)
     )
-    fitted = lightgbm.train(
-        _SETTINGS | _OWN_SETTINGS.get(name, {}) | {"monotone_constraints": directions}, data, _TREES[name]
-    )
+    settings = {**_SETTINGS, **recipe.settings, "monotone_constraints": directions}
+    fitted = lightgbm.train(settings, data, recipe.trees)
     return Trees(
         features, [_tree(each["tree_structure"], features) for each in fitted.dump_model()["tree_info"]]
     )
@@ -110,7 +118,7 @@ def weights(name: str, rows: pd.DataFrame) -> pd.Series:
     suspects = (
         (rows["stands_for"] * rows["suspect"]).groupby([rows["scene"], rows["is cover"]]).transform("sum")
     )
-    say = (suspects / _FULL_SAY[name]).clip(lower=1) ** -0.85
+    say = (suspects / RECIPES[name].full_say).clip(lower=1) ** -0.85
     if name == "fake":  # Their labels are of accounts, and say little about any one item.
         say *= np.where(rows["play"] == "labelled", _LABELLED, 1)
     if name == "added":
