@@ -214,6 +214,7 @@ SERIES = [
     Series(160, {"plain": 6, "spread": 1, "untouched": 1}, ("amazon-magazines", "steam-reviews"), core=True),
     Series(110, {"ring": 1}, (*_SHOPS[:4], "generated")),
     Series(130, {"live": 2, "surge": 1, "pool": 1}, _PROFILES, reviewed=1),
+    Series(320, {"defect": 5, "hit": 4, "swing": 2}),
 ]
 N_SCENES = sum(series.scenes for series in SERIES)
 _LABELLED_EVERY = 60  # scenes

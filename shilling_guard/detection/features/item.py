@@ -173,6 +173,12 @@ def _best_overlapping(x: Case, evidence: Floats) -> Floats:
     return greatest_of(owner, evidence[rows] * ~apart, len(first))
 
 
+def _dissent(x: Case) -> Floats:
+    windows = x.c.windows
+    due = windows.expected * (1 - x.c.surprise.agree)
+    return np.log((windows.ratings - windows.in_band + 1) / (due + 1))
+
+
 def _rival(x: Case) -> Floats:
     key = 2 * x.c.windows.item + x.c.push
     best = greatest_of(key, x.evidence, 2 * len(x.table.counts))
@@ -249,11 +255,14 @@ add("fame", 0, "the item's rank by its other ratings", _fame)
 add("push", 0, "whether it raises the item", lambda x: x.side * x.table.has_values)
 add("rise", 1, "the period's ratings over those that were due",
     lambda x: np.log(x.c.windows.ratings / (x.c.windows.expected + 0.5)))
+add("extra", 1, "how far the period's ratings exceed those due, for each added one",
+    lambda x: np.clip((x.c.windows.ratings - x.c.windows.expected) / x.count, -1, 2) * x.c.windows.dated)
 add("days", 0, "the period's length",
     lambda x: np.log(2 + (x.c.windows.end - x.c.windows.start) / x.table.clock.day))
 add("debut", -1, "the period is the item's first", lambda x: x.c.windows.debut)
 add("earlier", 0, "how many ratings came before", lambda x: np.log1p(x.c.periods[0] - x.c.lives[0]))
 add("later", 0, "how many came after", lambda x: np.log1p(x.c.lives[1] - x.c.periods[1]))
+add("dissent", -1, "ratings outside the band rose too", _dissent)
 add("purity", 1, "the share of the source's ratings that are in the band",
     lambda x: (x.c.windows.theirs_in_band + 0.5) / (x.c.windows.theirs + 1))
 add("extremity", 0, "how near the end of the scale they are", lambda x: abs(2 * x.value - 1))
@@ -262,6 +271,7 @@ add("gap", 1, "they contradict the item's other raters", lambda x: x.gap)
 add("gap before", 1, "they contradict its earlier raters", lambda x: x.gap_to(x.c.lives[0], x.c.periods[0]))
 add("gap after", 1, "they contradict its later raters", lambda x: x.gap_to(x.c.periods[1], x.c.lives[1]))
 add("beyond taste", 1, "they go further than their tastes predict", lambda x: x.taste_gap / x.spread)
+add("by taste", -1, "their tastes account for the gap", lambda x: (x.gap - x.taste_gap) / x.spread)
 add("contradiction", 1, "the gap in standard errors",
     lambda x: np.minimum(x.gap, x.taste_gap) / x.spread / np.sqrt(1 / x.count + 1 / (x.others + 1)))
 add("odd counts", 1, "few items with its mean have such counts by grade", lambda x: x.oddness[0])
