@@ -41,7 +41,10 @@ def decide(scores: Scores, decided: Ints, immune: Bools, fdr: float) -> Decision
     fans = _ranks(owner, bare - planted + 2 * (planted < 0.5)) < np.rint(candidates.fans)[owner]
     fake = scores.fake * ~(immune | fallen[home] | (decided != 0))
     fake[user[fans & bare & found[owner]]] = 0
-    flagged = (fake >= cutoff(fake, fdr)) | (decided == FAKE)
+    # A large campaign must not pay for flagging bystanders, so those in no group are held to `fdr` apart.
+    apart = home == size - 1
+    flagged = fake >= np.where(apart, cutoff(fake[apart], fdr), cutoff(fake[~apart], fdr))
+    flagged |= decided == FAKE
     if flagged.sum() < LEAST_RATINGS:  # One odd account is no attack.
         flagged = decided == FAKE
 

@@ -26,10 +26,8 @@ ATTACKS = [
     "lockstep",
 ]
 MISSED = {
-    ("popular-average", "push"): "Fakes whose profiles look ordinary are left out.",
     ("popularity", "push"): "Fakes whose profiles look ordinary are left out.",
     ("lockstep", "push"): "Some pass for a broker's real accounts, and only their ratings are set aside.",
-    ("lockstep", "nuke"): "Some pass for a broker's real accounts, and only their ratings are set aside.",
 }
 quiet = pytest.mark.filterwarnings("ignore:.*no header")
 

@@ -58,8 +58,8 @@ def test_confirmed_fakes_do_not_sweep_in_raters_that_nothing_tells_apart(shop):
 
 
 @pytest.mark.parametrize(("table", "name"), [("movielens", "average"), ("shop", "farm")])
-@pytest.mark.xfail(strict=True, reason="One more fake, near the cut-off, loses its flag.")
-def test_a_few_wrong_decisions_change_only_their_own_accounts(request, table, name):
+def test_a_few_wrong_decisions_change_only_their_own_accounts(request, table, name, known_miss):
+    known_miss(name == "farm", "One more fake, near the cut-off, loses its flag.")
     honest = request.getfixturevalue(table)
     attack, rng = inject(honest, attack=name, size=60, seed=7, keep_ids=True), np.random.default_rng(7)
     wrong = dict.fromkeys(attack.accounts[:5], "genuine")

@@ -58,7 +58,6 @@ def test_an_explanation_gives_both_sides_and_the_score_without_each_part(attack,
         result.explain("nobody")
 
 
-@pytest.mark.xfail(strict=True, reason="Its number of ratings weighs 0.9 against it, at a score of 0.000.")
 def test_nothing_speaks_against_the_least_suspicious_account(result):
     assert "Against it:" not in repr(result.explain(result.accounts["user"].iloc[-1]))
 

@@ -29,7 +29,7 @@ def test_each_kind_needs_its_own_evidence(shop, name, kind):
     assert result.summary()["verdict"] == ("contested" if kind == "surge" else "attack")
 
 
-def test_a_protest_of_newcomers_and_regulars_accuses_nobody(shop, known_miss):
+def test_a_protest_of_newcomers_and_regulars_accuses_nobody(shop):
     item = shop.groupby("item")["rating"].agg(["size", "mean"]).query("size > 200")["mean"].idxmax()
     protest = newcomers([item] * 300, 1, int(shop["timestamp"].median()), 61)
     protest.loc[:99, "user"] = np.setdiff1d(shop["user"], shop["user"][shop["item"] == item])[:100]
@@ -37,7 +37,6 @@ def test_a_protest_of_newcomers_and_regulars_accuses_nobody(shop, known_miss):
     assert result.campaigns[["item", "direction", "kind"]].to_numpy().tolist() == [[item, "nuke", "surge"]]
     assert not result.accounts["flagged"].any()
     assert len(result.clean().merge(protest)) < 15
-    known_miss(True, "One regular scores 0.52.")
     assert result.accounts["score"].max() < 0.5
 
 

@@ -109,13 +109,20 @@ def test_real_newcomers_and_returning_accounts_are_left_alone(movielens, moviele
         assert movielens_guard.detect(ratings).summary()["verdict"] == "no attack"
 
 
-def test_a_batch_of_nothing_but_attackers_on_a_new_item(guard, attack, f1, known_miss):
+@pytest.fixture(scope="module")
+def only_attackers(guard, attack):
     fakes = attack.ratings[attack.ratings["user"].isin(attack.accounts)]
-    found = guard.detect(fakes.replace({"item": {attack.targets[0]: 999_999}}))
-    assert found.campaigns["item"].tolist() == [999_999]
-    known_miss(True, "One of the 26 fakes is not flagged.")
-    assert f1(found, attack.accounts) == 1
-    assert found.clean().empty
+    return guard.detect(fakes.replace({"item": {attack.targets[0]: 999_999}}))
+
+
+def test_a_batch_of_nothing_but_attackers_on_a_new_item(only_attackers, attack, f1):
+    assert only_attackers.campaigns["item"].tolist() == [999_999]
+    assert f1(only_attackers, attack.accounts) > 0.95
+
+
+@pytest.mark.xfail(strict=True, reason="One of the 26 fakes is not flagged.")
+def test_nothing_is_left_of_a_batch_of_nothing_but_attackers(only_attackers):
+    assert only_attackers.clean().empty
 
 
 def test_a_batch_that_does_not_fit_the_guard_is_refused(guard, batch):

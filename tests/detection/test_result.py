@@ -195,3 +195,12 @@ def test_a_result_prints_briefly_and_keeps_ids_as_text(attack):
     assert str(result).startswith("Attack found: 1 campaign on 1 target.")
     assert "\x1b" not in str(result)
     assert "&lt;b&gt;" in result._repr_html_()
+
+
+def test_a_large_campaign_does_not_pay_for_flagging_bystanders(public):
+    """Real people who gave one star to a magazine that the fakes rate as cover."""
+    ratings = sg.read_ratings(public / "amazon-magazines" / "ratings.csv.gz")
+    attack = sg.evaluation.inject(ratings, attack="bandwagon", size=0.05, direction="nuke", keep_ids=True)
+    flagged = sg.detect(attack.ratings).accounts.query("flagged")["user"]
+    assert flagged.isin(attack.accounts).sum() > 0.95 * len(attack.accounts)
+    assert (~flagged.isin(attack.accounts)).sum() < 30
