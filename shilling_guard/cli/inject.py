@@ -70,6 +70,15 @@ def inject(
     same_layout: Annotated[
         bool, Option("--same-layout", help="Keep the input's columns, separator, header and spellings.")
     ] = False,
+    add_columns: Annotated[
+        bool, Option("--add-columns", help="Add made-up addresses, devices, sign-up dates and text.")
+    ] = False,
+    slip: Annotated[
+        list[str] | None,
+        Option(
+            metavar="KIND", help="The attacker is careless in those: networks, devices, sign-ups or copies."
+        ),
+    ] = None,
     seed: Annotated[int, Option(metavar="N", min=0, help="The same seed gives the same attack.")] = 0,
     reading: ReadingFlags,
 ) -> None:
@@ -85,6 +94,8 @@ def inject(
 
     if target and targets:
         raise InputError("--targets picks items and --target names them. Give only one of the two.")
+    if same_layout and (add_columns or slip):
+        raise InputError("--same-layout keeps the input's columns, so none can be added. Leave it out.")
     suffixes = [suffix for suffix in WRITERS if suffix != ".inter"]  # RecBole needs names of its own.
     if out.suffix.lower() not in suffixes and not same_layout:
         raise InputError(f"--out {out} names no format to write. End it in one of {listed(suffixes)}.")
@@ -111,6 +122,11 @@ def inject(
             table = plain_table(plain_frame(table))
         stage("planting the attack")
         injection = evaluation.inject(table, **options)
+        if add_columns or slip:
+            injection = replace(
+                injection, ratings=evaluation.add_columns(injection, slips=slip or (), seed=seed)
+            )
+            options["slips"] = slip or []
         stage("writing the attacked table")
         pairs = injection.ratings.iloc[:, [table.origin.roles[role] for role in _PAIR]].set_axis(
             _PAIR, axis=1
