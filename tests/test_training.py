@@ -3,13 +3,14 @@
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.special import expit
 
 import shilling_guard as sg
 from shilling_guard.detection.scoring.model import read_model
 from shilling_guard.detection.scoring.steps import FEATURES
-from training import examples, scenes
+from training import examples, scenes, ties
 from training.fitting import fit_models, gather, write_model
 from training.logs import BALLOTS, ORGANIC
 
@@ -38,11 +39,12 @@ def test_honest_voters_in_lockstep_are_not_accused(name, seed):
 
 def test_a_fitted_model_is_written_as_the_package_reads_it(monkeypatch, tmp_path):
     generated(monkeypatch, ["plain", "surge", "farm"])
+    monkeypatch.setattr(ties, "_SHARES", {"generated": 1})
     paths = [tmp_path / f"{number}.pickle" for number in range(2, 12)]
     for path in paths:
         examples.measure_scene(None, path)
     with ThreadPoolExecutor(1) as pool:
-        models = fit_models(paths, pool)
+        models = fit_models(paths, pd.concat(ties.tie_examples(None, number) for number in range(4)), pool)
         rows = gather(examples.account_examples, paths, models, pool)["fake"]
     write_model(models[""], tmp_path / "model.json")
     parts = read_model(tmp_path / "model.json")._asdict()

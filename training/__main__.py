@@ -10,11 +10,14 @@ from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import pandas as pd
+
 from shilling_guard.detection import scoring
 from training.examples import measure_scene
 from training.fitting import fit_models, write_model
 from training.logs import SOURCES
 from training.scenes import N_SCENES
+from training.ties import N_TIE_SCENES, tie_examples
 
 
 def main() -> None:
@@ -32,7 +35,11 @@ def main() -> None:
         (folder := options.keep or Path(scratch)).mkdir(exist_ok=True)
         paths = [folder / f"{number}.pickle" for number in range(options.scenes)]
         list(pool.map(partial(measure_scene, options.data), paths, chunksize=10))
-        models = fit_models(paths, pool)
+        numbers = range(N_TIE_SCENES * options.scenes // N_SCENES)
+        ties = pd.concat(
+            pool.map(partial(tie_examples, options.data), numbers, chunksize=10), ignore_index=True
+        )
+        models = fit_models(paths, ties, pool)
     write_model(models[""], options.out)
     if options.held_out:
         options.held_out.mkdir(exist_ok=True)

@@ -81,13 +81,13 @@ def account_examples(path: Path, models: Models) -> Examples:
     return {"fake": _rows(path, scene, values | {"likely": suspect}, label, np.fmax(suspect, label))}
 
 
-def _fold(path: Path, scene: Scene) -> str:
-    return SOURCES[scene.source].fold or FOLDS[int(path.stem) % len(FOLDS)]
+def fold_of(number: int, source: str) -> str:
+    return SOURCES[source].fold or FOLDS[number % len(FOLDS)]
 
 
 def _unaware(path: Path, scene: Scene, models: Models) -> Parts:
     """Parts that never met this log, so that later ones learn how far to trust them on a new site."""
-    return models["" if scene.play == "labelled" else _fold(path, scene)]
+    return models["" if scene.play == "labelled" else fold_of(int(path.stem), scene.source)]
 
 
 def _opened(path: Path, suffix: str = ".pickle") -> Any:
@@ -144,5 +144,10 @@ def _rows(path: Path, scene: Scene, values: Values, label: Floats, suspect: Floa
         | {"label": label, "suspect": suspect * 1.0}
     )
     rows = pd.DataFrame({name: each[known[drawn]] for name, each in columns.items()})
-    about = {"scene": int(path.stem), "source": scene.source, "play": scene.play, "fold": _fold(path, scene)}
+    about = {
+        "scene": int(path.stem),
+        "source": scene.source,
+        "play": scene.play,
+        "fold": fold_of(int(path.stem), scene.source),
+    }
     return rows.assign(stands_for=1 / share[drawn], **about)

@@ -15,6 +15,7 @@ from shilling_guard.detection.features.account import ACCOUNT
 from shilling_guard.detection.features.aim import AIM
 from shilling_guard.detection.features.group import GROUP, RATING
 from shilling_guard.detection.features.item import ITEM
+from shilling_guard.detection.features.signals import SIGNAL
 from shilling_guard.detection.scoring.model import Trees
 from shilling_guard.detection.scoring.steps import FEATURES
 from training import examples
@@ -60,6 +61,7 @@ RECIPES = {
     "tied": Recipe(50, {*FEATURES["tied"]} - {"jobs"}, blur=0.2),
     # A flag takes a far surer score than a finding does, so this part gets finer trees.
     "fake": Recipe(700, full_say=30, settings={"max_depth": 7, "num_leaves": 24, "learning_rate": 0.12}),
+    "shared": Recipe(800, blur=0.1, settings={"learning_rate": 0.08}),
 }
 _COVER = 0.2  # An attack has far more cover than targets, and it matters less.
 _FOCUS = 6  # Verdicts turn on rows that earlier parts found likely, so the trees are spent there.
@@ -72,15 +74,20 @@ STAGES = (
 )
 
 
-def fit_models(scenes: list[Path], pool: Executor) -> Models:
-    """The whole model, and one without each fold."""
+def fit_models(scenes: list[Path], ties: pd.DataFrame, pool: Executor) -> Models:
+    """The whole model, and one without each fold. `ties` are the rows for the part that judges them."""
     models: Models = {fold: {} for fold in ("", *FOLDS)}
     for stage in STAGES:
-        for name, rows in gather(stage, scenes, models, pool).items():
-            fitted = pool.map(fit_part, repeat(name), (rows[rows["fold"] != fold] for fold in models))
-            for parts, part in zip(models.values(), fitted, strict=True):
-                parts[name] = part
+        fit_parts(gather(stage, scenes, models, pool), models, pool)
+    fit_parts({"shared": ties}, models, pool)
     return models
+
+
+def fit_parts(examples: Examples, models: Models, pool: Executor) -> None:
+    for name, rows in examples.items():
+        fitted = pool.map(fit_part, repeat(name), (rows[rows["fold"] != fold] for fold in models))
+        for parts, part in zip(models.values(), fitted, strict=True):
+            parts[name] = part
 
 
 def gather(
@@ -93,7 +100,7 @@ def gather(
 def fit_part(name: str, rows: pd.DataFrame) -> Trees:
     import lightgbm
 
-    features, recipe, known = FEATURES[name], RECIPES[name], ITEM | GROUP | RATING | ACCOUNT | AIM
+    features, recipe, known = FEATURES[name], RECIPES[name], ITEM | GROUP | RATING | ACCOUNT | AIM | SIGNAL
     directions = [0 if feature in recipe.free else known[feature].direction for feature in features]
     values = rows[features].to_numpy()
     data = lightgbm.Dataset(

@@ -2,6 +2,7 @@
 
 A log is a frame in order of user and item, both numbered from 0. Values run from 0 to 1, and an unknown time
 is NaN. `job` says whether a rating was added to move its item, and `fake` whether its account is fake.
+`row` is its place in the whole log, and NaN for a rating that was played on it.
 """
 
 from functools import cache
@@ -74,10 +75,12 @@ def whole_log(folder: Path, name: str) -> pd.DataFrame:
     return log
 
 
-def sample_log(folder: Path, name: str, rng: Generator, *, core: bool, least: int) -> pd.DataFrame:
+def sample_log(
+    folder: Path, name: str, rng: Generator, *, core: bool, least: int, most: int = 10**6
+) -> pd.DataFrame:
     """Another site of the same kind: smaller, younger or denser, and perhaps keeping less of each rating."""
     size = 500_000 if rng.random() < 0.05 else int(np.exp(rng.triangular(*np.log([2000, 70_000, 110_000]))))
-    size = max(size, least)
+    size = min(max(size, least), most)
     if name in BALLOTS:
         log = _log_of(BALLOTS[name](size // 2, rng))[0]
     elif name == "generated":
@@ -121,7 +124,9 @@ def _log_of(ratings: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
     observed = table.observed
     cells = {"user": observed.user, "item": observed.item, "value": observed.value.astype(float)}
     time = np.nan if observed.time is None else observed.time
-    return pd.DataFrame(cells).assign(time=time, job=ORGANIC, fake=0.0), table.rows
+    return pd.DataFrame(cells).assign(
+        time=time, job=ORGANIC, fake=0.0, row=np.arange(len(table.rows))
+    ), table.rows
 
 
 def _lecturers() -> pd.DataFrame:

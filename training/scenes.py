@@ -230,16 +230,16 @@ def make_scene(folder: Path, number: int) -> Scene:
     while True:
         play = drawn(series.plays, rng)
         with suppress(InputError):  # Not everything can be played on every log.
-            log = _played(log, play, rng)
+            log = played(log, play, rng)
             break
     if play in ("textbook", "live", "surge", "pool", "farm") and rng.random() < 0.15:
         with suppress(InputError):
-            log = _played(log, rng.choice(["harmless", "influx", "surge"]), rng)
+            log = played(log, rng.choice(["harmless", "influx", "surge"]), rng)
     share = between(rng, 0.02, 0.3) if play == "quiet_farm" or rng.random() < series.reviewed else 0
     return _arranged(source, play, _as_far_as_shown(_with_decisions(log, share, rng)))
 
 
-def _played(log: pd.DataFrame, name: str, rng: Generator) -> pd.DataFrame:
+def played(log: pd.DataFrame, name: str, rng: Generator) -> pd.DataFrame:
     if name == "untouched":
         return log
     victim = victim_of(log)

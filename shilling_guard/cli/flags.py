@@ -45,6 +45,9 @@ class DetectionFlags:
     decisions: Annotated[
         str | None, _text("FILE", "A table of user and decision, genuine or fake, such as the report saves.")
     ] = None
+    signals: Annotated[
+        str | None, _text("LIST", "Other columns to use as evidence, such as 'ip,device,text', or auto.")
+    ] = None
     guard: Annotated[str | None, _text("FILE", "Judge the ratings as a batch, against this saved guard.")] = (
         None
     )
@@ -55,6 +58,11 @@ class DetectionFlags:
     def options(self) -> Options:
         """Call it early too: it refuses bad values."""
         return check_options(self.fdr, self.seed, self.threads, self.noise)
+
+    def wanted_signals(self) -> str | list[str] | None:
+        if self.signals is None or self.signals == "auto":
+            return self.signals
+        return [] if self.signals == "none" else [name.strip() for name in self.signals.split(",")]
 
 
 @dataclass(frozen=True)

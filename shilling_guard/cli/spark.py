@@ -107,6 +107,7 @@ def _examined(run: Run) -> Iterator[tuple["SparkResult", Callable[[str], None]]]
                 options,
                 run.options,
                 run.decisions,
+                signals=run.detection.wanted_signals(),
                 threads=run.detection.threads,
                 progress=stage,
                 when_read=_describe,

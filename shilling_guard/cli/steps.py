@@ -69,14 +69,17 @@ class Run:
         self._guard: Guard | None = None
 
     def read(self, stage: Callable[[str], None], *, report_to: TextIO | None = None) -> "RatingTable":
+        wanted = self.detection.wanted_signals()
         if self.detection.guard is None:
-            return read_table(self.file, self.reading, stage, report_to=report_to)
+            return read_table(self.file, self.reading, stage, report_to=report_to, signals=wanted)
+        from shilling_guard.guard.matching import signals_for
         from shilling_guard.guard.storage import read_guard
 
         self._guard = read_guard(self.detection.guard)[0]
         if self.reading.scale is not None:
             raise InputError("A guard has its own scale. Leave out --scale, or --guard.")
-        return read_table(self.file, self.reading, stage, report_to=report_to, scale=self._guard.scale)
+        own = {"scale": self._guard.scale, "signals": signals_for(self._guard.signals, wanted)}
+        return read_table(self.file, self.reading, stage, report_to=report_to, **own)
 
     def examine(self, table: "RatingTable", stage: Callable[[str], None]) -> "Result":
         from shilling_guard.core.jit import using_threads

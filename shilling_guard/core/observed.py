@@ -18,6 +18,7 @@ class Observed:
     value: Floats  # float32; 0 is the bottom of the scale and 1 the top
     time: Floats | None  # float64 seconds, NaN where unknown
     n_items: int
+    tags: Ints | None = None  # cells x tags, as in `core.signals`
 
     @property
     def n_users(self) -> int:
@@ -49,6 +50,11 @@ class Observed:
         """Each item's count of cells, and the sum of their values."""
         return np.stack([self.popularity, self.item_sums(self.value)])
 
+    def tags_at(self, cells: Ints | slice = slice(None)) -> Ints:
+        """With no signals, these rows are empty."""
+        tags = np.zeros((len(self.item), 0), np.uint32) if self.tags is None else self.tags
+        return tags[cells] if isinstance(cells, slice) else tags.take(cells, axis=0)
+
     def owners(self, cells: Ints) -> Ints:
         """The users of a few cells."""
         return np.searchsorted(self.starts, cells, side="right") - 1
@@ -77,9 +83,10 @@ class Observed:
     def item_sums(self, per_cell: Floats | Ints | Bools) -> Floats:
         return np.bincount(self.item, per_cell, self.n_items).astype(np.float64, copy=False)
 
-    def _with_cells(self, starts: Ints, cells: Ints | Bools | slice) -> "Observed":
+    def _with_cells(self, starts: Ints, cells: Ints | slice) -> "Observed":
         time = None if self.time is None else self.time[cells]
-        return Observed(starts, self.item[cells], self.value[cells], time, self.n_items)
+        tags = None if self.tags is None else self.tags_at(cells)
+        return Observed(starts, self.item[cells], self.value[cells], time, self.n_items, tags)
 
 
 def starts_of(counts: Ints | Bools) -> Ints:

@@ -7,25 +7,25 @@ import numpy as np
 import pandas as pd
 
 from shilling_guard.core.arrays import Floats, Ints
-from shilling_guard.detection.candidates.accounts import Accounts
 from shilling_guard.detection.decide import Decision
 from shilling_guard.detection.distrust import Planted
+from shilling_guard.detection.scoring.steps import Scores
 from shilling_guard.detection.verdict import Targets, Verdict
 
 
-def with_campaigns(
-    verdict: Verdict, decision: Decision, accounts: Accounts, unseen: Floats | float
-) -> Verdict:
+def with_campaigns(verdict: Verdict, decision: Decision, scores: Scores, unseen: Floats | float) -> Verdict:
     """`unseen` is each item's count and sum of the honest ratings that the table lacks."""
-    candidates, columns, flagged = accounts.candidates, accounts.table.columns, verdict.flagged
+    accounts, flagged = scores.accounts, verdict.flagged
+    candidates, columns = accounts.candidates, accounts.table.columns
     owner = candidates.owner
+    of_member = {name: getattr(candidates.members, name) for name in ("user", "item", "time")}
     of_owner = {
         "group": accounts.group,
         "push": candidates.push,
         "kind": decision.kind,
         "probability": decision.probability,
     }
-    rows = pd.DataFrame(candidates.members._asdict() | {name: each[owner] for name, each in of_owner.items()})
+    rows = pd.DataFrame(of_member | {name: each[owner] for name, each in of_owner.items()})
     rows = rows.assign(owner=owner, chance=accounts.chance)[decision.named].sort_values(
         "chance", kind="stable"
     )
@@ -60,7 +60,8 @@ def with_campaigns(
     hits = hits[verdict.campaign[hits["user"]] == hits["campaign"]].sort_values("row").drop_duplicates("user")
     target = verdict.target.copy()
     target[hits["user"]] = hits["row"]
-    fields: list[Any] = [targets[name].to_numpy() for name in Targets._fields]
+    fields: list[Any] = [targets[name].to_numpy() for name in Targets._fields[:-1]]
+    fields.append(scores.facets[targets["owner"]])
     planted = planted._replace(honest=mean_without[single["item"]])
     return replace(verdict, target=target, targets=Targets(*fields), planted=planted)
 

@@ -15,6 +15,7 @@ import numpy as np
 from shilling_guard.core.arrays import Floats, Ints
 from shilling_guard.core.jit import Part, in_blocks, thread_count
 from shilling_guard.core.observed import Observed, group_cells, spans, starts_of
+from shilling_guard.core.signals import Signal
 from shilling_guard.detection.ratings import Ratings, joined, pauses
 
 # Given some accounts' columns and their numbers in the table.
@@ -32,6 +33,10 @@ class Columns(Protocol):
 
     @property
     def n_items(self) -> int: ...
+
+    @property
+    def signals(self) -> tuple[Signal, ...]:
+        """Those whose tags the ratings have."""
 
     def take(self, users: Ints) -> Observed:
         """The columns of a bounded sample of accounts."""
@@ -60,6 +65,7 @@ class LocalColumns:
     """Columns in this process's memory, worked on by threads."""
 
     observed: Observed
+    signals: tuple[Signal, ...] = ()
 
     @property
     def sizes(self) -> Ints:
@@ -104,7 +110,9 @@ class LocalColumns:
         cells = cells[places].astype(np.intp)
         time = np.full(len(cells), np.nan) if observed.time is None else observed.time[cells]
         item = np.repeat(items.astype(observed.item.dtype), observed.popularity[items])
-        return Ratings(user[places], item, observed.value[cells], time, pause[places])
+        return Ratings(
+            user[places], item, observed.value[cells], time, pause[places], observed.tags_at(cells)
+        )
 
     @cached_property
     def _by_item(self) -> "_ByItem":

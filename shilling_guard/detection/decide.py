@@ -6,13 +6,12 @@ import numpy as np
 
 from shilling_guard.core.arrays import Bools, Floats, Ints
 from shilling_guard.detection.ratings import greatest_of
-from shilling_guard.detection.scoring.steps import Scores
+from shilling_guard.detection.scoring.steps import LIKELY, Scores
 from shilling_guard.detection.windows.periods import LEAST_RATINGS
 from shilling_guard.tables.decisions import FAKE, GENUINE
 
 KINDS = ("fake accounts", "bought ratings", "surge")
 FAKE_ACCOUNTS, BOUGHT_RATINGS, SURGE = range(len(KINDS))
-_LIKELY = 2 / 3  # A group needs one such target: to drop honest ratings is worse than to miss added ones.
 _UNLIKELY = 0.1  # A rating that is less likely to have been added always stays.
 
 
@@ -34,7 +33,7 @@ def decide(scores: Scores, decided: Ints, immune: Bools, fdr: float) -> Decision
     home, part = _homes(scores, size)
     fallen = np.bincount(home, part * cleared, size) > np.bincount(home, part, size) / 2
     best = greatest_of(group, accounts.target, size)[group]
-    found = (accounts.target > 0.5) & (best > _LIKELY) & ~fallen[group]
+    found = (accounts.target > 0.5) & (best > LIKELY) & ~fallen[group]
 
     # In a flood, the item's own fans look like the fakes. So many of the least suspect stay.
     bare = accounts.sizes[accounts.place] == 1

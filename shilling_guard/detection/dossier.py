@@ -9,7 +9,8 @@ from shilling_guard.core.observed import Observed
 from shilling_guard.detection.columns import Columns
 from shilling_guard.detection.grades import count_grades
 from shilling_guard.detection.profiles.weighing import Profiles
-from shilling_guard.detection.ratings import Ratings, ratings_of
+from shilling_guard.detection.ratings import Ratings, looked_up, ratings_of
+from shilling_guard.detection.signals.facets import keys_of, learn_boilerplate
 from shilling_guard.detection.verdict import Verdict
 
 
@@ -20,9 +21,10 @@ class Dossier(NamedTuple):
     neighbour_size: Ints  # 0 if it has none
     shared: Ints  # items that both rated
     on_targets: Ratings  # anyone's, in order of item
-    their_campaign: Ints  # of the account behind each of those
+    their_campaign: Ints  # that each of those is set aside with, or 0
     counts: Floats  # the table's items x grades
     trusted: Floats  # each item's count and sum of the ratings that are not set aside
+    keys: Ints  # facets of the signals x `on_targets`, if any signal ties a target's ratings
     whole: bool = True  # False if a guard knows of ratings that it does not hold
 
     def where(self, rows: Ints) -> "Dossier":
@@ -49,7 +51,14 @@ def gather_dossier(
         counts = columns.total(lambda block, _: count_grades(block.item, block.value, n_items))
         trusted = columns.total(verdict.distrust.totals)
     by_account = users, theirs, *_neighbours(theirs, users, profiles)
-    return Dossier(*by_account, on_targets, verdict.campaign[on_targets.user], counts, trusted)
+    planted = looked_up(verdict.planted.key, verdict.planted.campaign, on_targets.keys(n_items))
+    campaign = np.where(verdict.flagged[on_targets.user], verdict.campaign[on_targets.user], planted)
+    keys: Ints = np.zeros((0, len(campaign)), np.uint32)
+    if profiles and (verdict.targets.facets >= 0).any():
+        keys = keys_of(
+            columns.signals, on_targets, learn_boilerplate(columns.signals, profiles.reference.sample)
+        )
+    return Dossier(*by_account, on_targets, campaign, counts, trusted, keys)
 
 
 def _neighbours(theirs: Observed, users: Ints, profiles: Profiles | None) -> tuple[Ints, Ints, Ints]:

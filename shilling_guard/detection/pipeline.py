@@ -95,7 +95,7 @@ def judge(
         trees=model.fake,
         floor=least_flagged(options.fdr),
     )
-    verdict = with_campaigns(verdict, decision, scores.accounts, unseen)
+    verdict = with_campaigns(verdict, decision, scores, unseen)
     verdict = replace(verdict, events=find_events(table, verdict.distrust))
     dossier = gather_dossier(verdict, columns, profiles)
     return verdict, dossier, profiles.sample, first_model(reference.sample, reference.tastes.items)

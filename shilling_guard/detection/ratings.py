@@ -15,6 +15,7 @@ class Ratings(NamedTuple):
     value: Floats
     time: Floats  # NaN where unknown
     pause: Floats  # seconds to the account's nearest other rating; 0 if none is known
+    tags: Ints  # a row each
 
     def where(self, kept: Bools | Ints | slice) -> "Ratings":
         fields: list[Any] = [field[kept] for field in self]
@@ -31,7 +32,9 @@ class Ratings(NamedTuple):
 def ratings_of(block: Observed, users: Ints) -> Ratings:
     """The cells of some columns, whose accounts have these numbers."""
     time = np.full(len(block.item), np.nan) if block.time is None else block.time
-    return Ratings(users[block.user].astype(np.int32), block.item, block.value, time, pauses(block))
+    return Ratings(
+        users[block.user].astype(np.int32), block.item, block.value, time, pauses(block), block.tags_at()
+    )
 
 
 def joined(parts: Iterable[Any]) -> list[Any]:

@@ -29,6 +29,7 @@ class Targets(NamedTuple):
     end: Floats
     kind: Ints  # as in `decide.KINDS`
     probability: Floats
+    facets: Ints  # a row each: those of the signals that tie its ratings, or -1
 
     def where(self, kept: Bools | Ints) -> "Targets":
         fields: list[Any] = [field[kept] for field in self]
@@ -104,7 +105,7 @@ def no_verdict(sizes: Ints, decided: Ints | int = 0) -> Verdict:
     zeros, whole, real = np.zeros(len(sizes), np.int32), np.zeros(0, np.intp), np.zeros(0)
     blank, fake = ByAccount(zeros, np.zeros((1, len(KINDS)), np.float32)), zeros + decided == FAKE
     by_account = fake * 1.0, fake, fake * 1, zeros - 1, blank, blank, sizes, blank
-    targets = Targets(whole, whole, whole > 0, whole, real, real, real, real, whole, real)
+    targets = Targets(whole, whole, whole > 0, whole, real, real, real, real, whole, real, whole[:, None])
     return Verdict(
         *by_account, real, None, zeros + decided, 0.5, targets, Planted(whole, whole, real, real), no_events()
     )

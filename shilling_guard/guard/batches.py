@@ -62,7 +62,10 @@ class Joined:
         order = np.delete(order, twice + (time[order[twice]] > time[order[twice + 1]]))
         value, time = np.r_[stored.value, batch.value][order], time[order]
         starts = starts_of(np.bincount(user[order]))
-        return Observed(starts, item[order], value, None if np.isnan(time).all() else time, batch.n_items)
+        tags = None if batch.tags is None else np.vstack([stored.tags_at(), batch.tags])[order]
+        return Observed(
+            starts, item[order], value, None if np.isnan(time).all() else time, batch.n_items, tags
+        )
 
     @property
     def comparable(self) -> Observed:
@@ -182,7 +185,7 @@ class Batch:
 def judge_batch(
     table: RatingTable, guard: Guard, options: Options, decisions: Decisions, *, progress: Progress = silent
 ) -> Batch:
-    """`table` must have been loaded on the guard's scale."""
+    """`table` must have been loaded on the guard's scale, and with its signals."""
     table, warnings = on_items_of(guard, table)
     joined = Joined(guard, table, recognise(guard, table))
     decided = guard.with_decisions(decisions).decisions_on(joined.id_hash)
@@ -190,7 +193,7 @@ def judge_batch(
     decided[joined.first :][given != 0] = given[given != 0]
     # An account whose earlier ratings are not held may only seem to have no life.
     immune = (joined.id_hash == 0) | ((joined.sizes > joined.observed.sizes) & (decided != FAKE))
-    columns = LocalColumns(joined.comparable)
+    columns = LocalColumns(joined.comparable, guard.signals)
     verdict, dossier, *_ = judge(columns, options, immune, decided, unseen=joined.unseen, progress=progress)
     dossier = dossier._replace(whole=bool((guard.own >= 0).all()))
     return Batch(joined, verdict, dossier, options, decisions, warnings)

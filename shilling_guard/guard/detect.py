@@ -17,6 +17,7 @@ from shilling_guard.tables.decisions import NO_DECISIONS, Decisions, absent_warn
 from shilling_guard.tables.loading import load_table
 from shilling_guard.tables.options import Columns
 from shilling_guard.tables.remedies import DETECT
+from shilling_guard.tables.signals.choosing import Wanted
 from shilling_guard.tables.table import RatingTable
 
 
@@ -34,6 +35,7 @@ def detect(
     unrated: float | Sequence[float] | None = None,
     time_format: str | None = None,
     decisions: Any = None,
+    signals: Wanted = None,
 ) -> Result:
     """Find fake accounts, their targets and anomalous ratings. No labels and no attack size are needed.
 
@@ -49,10 +51,13 @@ def detect(
         repeats, unrated, time_format: As in `read_ratings`.
         decisions: A mapping from user to "genuine" or "fake", or a table or file with the columns user and
             decision. They bind those accounts, and the detector learns from them.
+        signals: The table's other columns to use as evidence, such as addresses or text: a list of names,
+            or "auto". By default none is used.
     """
     options, decided = check_options(fdr, seed, threads, noise), read_decisions(decisions)
     reading: dict[str, Any] = {"repeats": repeats, "unrated": unrated, "time_format": time_format}
-    table = load_table(data, columns=columns, orientation=orientation, scale=scale, caller=DETECT, **reading)
+    reading |= {"columns": columns, "orientation": orientation, "scale": scale}
+    table = load_table(data, caller=DETECT, signals=signals, **reading)
     return announced(examine(table, options, decided, threads=threads))
 
 
@@ -74,7 +79,7 @@ def examine(
     decided, absent = decisions.on(table.users, table.is_guest)
     with using_threads(threads):
         outcome = analyse(
-            LocalColumns(table.observed),
+            LocalColumns(table.observed, table.signals),
             options,
             guests=table.is_guest,
             decided=decided,

@@ -17,7 +17,7 @@ from shilling_guard.detection.options import DEFAULT_FDR, Options, check_options
 from shilling_guard.guard.batches import judge_batch
 from shilling_guard.guard.detect import announced, examine
 from shilling_guard.guard.learnt import Guard, guard_of
-from shilling_guard.guard.matching import check_width
+from shilling_guard.guard.matching import check_width, signals_for
 from shilling_guard.guard.storage import read_guard, write_guard
 from shilling_guard.results.findings import Findings
 from shilling_guard.results.result import Result
@@ -25,6 +25,7 @@ from shilling_guard.tables.decisions import Decisions, read_decisions
 from shilling_guard.tables.loading import load_table
 from shilling_guard.tables.options import Columns
 from shilling_guard.tables.remedies import DETECT
+from shilling_guard.tables.signals.choosing import Wanted
 from shilling_guard.tables.table import RatingTable
 from shilling_guard.tables.writing.atomic import writing
 
@@ -55,15 +56,16 @@ class ShillingGuard(OutlierMixin, BaseEstimator):
         unrated: float | Sequence[float] | None = None,
         time_format: str | None = None,
         decisions: Any = None,
+        signals: Wanted = None,
     ) -> None:
         self.fdr, self.scale, self.columns, self.orientation = fdr, scale, columns, orientation
         self.seed, self.threads, self.noise = seed, threads, noise
         self.repeats, self.unrated, self.time_format = repeats, unrated, time_format
-        self.decisions = decisions
+        self.decisions, self.signals = decisions, signals
 
     def fit(self, X: Any, y: None = None) -> Self:
         options, decisions = self._options(), read_decisions(self.decisions)
-        findings = examine(self._table(X, self.scale), options, decisions, threads=self.threads)
+        findings = examine(self._table(X), options, decisions, threads=self.threads)
         self.result_, self.offset_ = announced(findings), -0.5
         self.__dict__.pop("n_features_in_", None)
         if findings.table.width:
@@ -87,7 +89,7 @@ class ShillingGuard(OutlierMixin, BaseEstimator):
                 )
             batch, decisions = found.table, Decisions(found.decisions.by_id | decisions.by_id)
         with using_threads(self.threads):
-            judged = judge_batch(self._table(batch, guard.scale), guard, self._options(), decisions)
+            judged = judge_batch(self._table(batch, guard), guard, self._options(), decisions)
             self._fitted, self._learnt = None, judged.updated_guard()
         return self
 
@@ -121,7 +123,7 @@ class ShillingGuard(OutlierMixin, BaseEstimator):
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
-        """A saved guard, with its `fdr`, `seed` and `noise`. `set_params` says how to read new tables."""
+        """A saved guard, with its `fdr`, `seed`, `noise` and signals. `set_params` sets the rest."""
         guard, options = read_guard(path)
         loaded = cls(**options._asdict())
         loaded.offset_, loaded._fitted, loaded._learnt = -0.5, None, guard
@@ -142,8 +144,10 @@ class ShillingGuard(OutlierMixin, BaseEstimator):
             self._learnt = guard_of(self._fitted)
         return self._learnt
 
-    def _table(self, X: Any, scale: Any) -> RatingTable:
-        reading = {name: getattr(self, name) for name in DETECT.keywords} | {"scale": scale}
+    def _table(self, X: Any, like: Guard | RatingTable | None = None) -> RatingTable:
+        reading = {name: getattr(self, name) for name in (*DETECT.keywords, "signals")}
+        if like is not None:
+            reading |= {"scale": like.scale, "signals": signals_for(like.signals, self.signals)}
         return load_table(X, caller=DETECT, **reading)
 
     def _examine(self, X: Any) -> Findings:
@@ -151,10 +155,10 @@ class ShillingGuard(OutlierMixin, BaseEstimator):
         fitted = self._fitted
         options, decisions = self._options(), read_decisions(self.decisions)
         if fitted and not fitted.judged:  # Nothing was learnt, which a batch as small does not need.
-            check_width(fitted.table.width, table := self._table(X, self.scale))
+            check_width(fitted.table.width, table := self._table(X))
             if not (found := examine(table, options, decisions, threads=self.threads)).judged:
                 return found
-        table = self._table(X, fitted.table.scale if fitted else self._guard().scale)
+        table = self._table(X, fitted.table if fitted else self._guard())
         if (
             fitted
             and (fitted.options, fitted.decisions) == (options, decisions)
@@ -177,7 +181,9 @@ class ShillingGuard(OutlierMixin, BaseEstimator):
 def _same(first: RatingTable, second: RatingTable) -> bool:
     """The same ratings, whatever their row order."""
     a, b = first.observed, second.observed
-    arrays = zip((a.starts, a.item, a.value), (b.starts, b.item, b.value), strict=True)
+    arrays = zip(
+        (a.starts, a.item, a.value, a.tags_at()), (b.starts, b.item, b.value, b.tags_at()), strict=True
+    )
     same_times = (
         np.array_equal(a.time, b.time, equal_nan=True)
         if a.time is not None and b.time is not None

@@ -12,6 +12,7 @@ from shilling_guard.core.arrays import Bools, Floats, Ints
 from shilling_guard.core.errors import InputError
 from shilling_guard.core.low_rank import ItemModel
 from shilling_guard.core.observed import Observed
+from shilling_guard.core.signals import Signal
 from shilling_guard.detection.ratings import looked_up
 from shilling_guard.detection.sampling import sample_accounts
 from shilling_guard.detection.verdict import Verdict
@@ -40,6 +41,7 @@ class Guard:
     # These have a row a decision, whose account it need not have seen.
     decided_hash: Ints  # rising
     decision: Ints
+    signals: tuple[Signal, ...] = ()  # whose tags the sample has
     file: str | None = None
 
     @cached_property
@@ -88,6 +90,7 @@ def guard_of(findings: Findings) -> Guard:
         content_hashes(observed),
         np.zeros(0, np.uint64),
         np.zeros(0, np.int8),
+        tuple(Signal(signal.name, signal.kind) for signal in table.signals),
     ).with_decisions(findings.decisions)
 
 

@@ -8,11 +8,14 @@ import pandas as pd
 from shilling_guard.core.arrays import Bools, Ints
 from shilling_guard.core.errors import InputError
 from shilling_guard.core.observed import Observed
+from shilling_guard.core.signals import Signal
 from shilling_guard.detection.windows.sources import TELLING
 from shilling_guard.guard.learnt import Guard, content_hashes, find_hashed
 from shilling_guard.tables.ids import find_ids, id_texts
 from shilling_guard.tables.messages import listed
+from shilling_guard.tables.names import places_of
 from shilling_guard.tables.options import ORIENTATIONS
+from shilling_guard.tables.signals.choosing import AUTO, Wanted, names_in
 from shilling_guard.tables.table import RatingTable
 
 # A batch may well be about a few new items alone. With more, some of its ratings must be of known ones.
@@ -27,6 +30,8 @@ def on_items_of(guard: Guard, table: RatingTable) -> tuple[RatingTable, tuple[st
         has, lacks = ("The guard", "these accounts") if guard.has_ratings else ("These accounts", "the guard")
         raise InputError(f"{has} came with rating values, but {lacks} did not. Give both the same columns.")
     check_width(guard.width, table)
+    if table.signals != guard.signals:
+        raise _other_signals(guard.signals)
     number, old = find_ids(guard.items, id_texts(table.items)), table.observed
     number[pd.Index(number).duplicated()] = -1
     known = np.mean(number[old.item] >= 0)
@@ -52,15 +57,31 @@ def on_items_of(guard: Guard, table: RatingTable) -> tuple[RatingTable, tuple[st
             "guard's best-sellers for many of its own. Number the items as in the fit, or fit a new guard."
         )
     cells = np.argsort(old.user.astype(np.int64) * len(ids) + item)
-    observed = Observed(
-        old.starts, item[cells], old.value[cells], None if old.time is None else old.time[cells], len(ids)
-    )
+    time, tags = None if old.time is None else old.time[cells], None if old.tags is None else old.tags[cells]
+    observed = Observed(old.starts, item[cells], old.value[cells], time, len(ids), tags)
     items = pd.Index(ids, tupleize_cols=False)
     items = items.infer_objects() if items.infer_objects().is_unique else items
     table = replace(
         table, observed=observed, items=items, ratings=table.ratings[cells], rows=table.rows[cells]
     )
     return table, (warning,) * bool(known < _MOSTLY_KNOWN)
+
+
+def signals_for(known: tuple[Signal, ...], wanted: Wanted) -> tuple[Signal, ...]:
+    """A batch is read with the signals that the guard was fitted with. To ask for others is an error."""
+    if wanted is None or (isinstance(wanted, str) and wanted == AUTO):
+        return known
+    names, asked = [signal.name for signal in known], names_in(wanted)
+    if len(asked) != len(names) or not all(places_of(name, names) for name in asked):
+        raise _other_signals(known)
+    return known
+
+
+def _other_signals(known: tuple[Signal, ...]) -> InputError:
+    own = f"the signals {listed(signal.name for signal in known)}" if known else "no signals"
+    return InputError(
+        f"The guard was fitted with {own}, and can use no others. Leave them out, or fit a new guard."
+    )
 
 
 def check_width(width: int, table: RatingTable) -> None:

@@ -14,11 +14,12 @@ import pandas as pd
 from shilling_guard.core.errors import InputError
 from shilling_guard.core.low_rank import WIDTH, ItemModel
 from shilling_guard.core.observed import Observed
+from shilling_guard.core.signals import WIDTHS, Signal
 from shilling_guard.detection.options import Options, check_options
 from shilling_guard.guard.learnt import Guard
 from shilling_guard.tables.scale import Scale
 
-FORMAT, VERSION = "shilling-guard", 3
+FORMAT, VERSION = "shilling-guard", 4
 _MANIFEST = "manifest.json"
 _MOST_UNPACKED = 8 * 2**30
 
@@ -29,6 +30,7 @@ _LAYOUT: dict[str, tuple[Any, ...]] = {
     "sample.item": ("i4", "cells"),
     "sample.value": ("f4", "cells"),
     "sample.time": ("f8", "cells"),  # NaN where unknown
+    "sample.tags": ("u4", "cells", "tags"),
     "taste.moments": ("f4", "items", WIDTH, WIDTH),
     "taste.account_variance": ("f8", WIDTH),
     "taste.item_variance": ("f8", WIDTH),
@@ -44,14 +46,20 @@ _LAYOUT: dict[str, tuple[Any, ...]] = {
 # Version 1 has no times. Its other arrays are what was learnt from the sample, and are learnt again.
 _IN_VERSION_2: dict[str, str | None] = dict.fromkeys(["guard.sizes", "guard.decided_hash", "guard.decision"])
 _IN_VERSION_1 = {"sample.time": None, "guard.own": "baseline.own", "guard.counted": "baseline.counted"}
-_MEMBERS = {1: _IN_VERSION_1 | _IN_VERSION_2, 2: _IN_VERSION_2, 3: {}}
+_IN_VERSION_3: dict[str, str | None] = {"sample.tags": None}
+_MEMBERS = {
+    1: _IN_VERSION_1 | _IN_VERSION_2 | _IN_VERSION_3,
+    2: _IN_VERSION_2 | _IN_VERSION_3,
+    3: _IN_VERSION_3,
+    4: {},
+}
 _UNKNOWN_SIZE = 2**31
 _TASTE_NUMBERS = ("mean", "spread", "noise", "anomaly_share")
 
 
 def write_guard(guard: Guard, options: Options, draft: Path) -> None:
     """Write to `draft`, a path from `tables.writing.atomic`. The same guard gives the same bytes."""
-    sample = guard.sample
+    sample = replace(guard.sample, tags=guard.sample.tags_at())
     if sample.time is None:
         sample = replace(sample, time=np.full(len(sample.item), np.nan))
     parts = {"sample": sample, "taste": guard.taste, "guard": guard}
@@ -67,6 +75,7 @@ def write_guard(guard: Guard, options: Options, draft: Path) -> None:
         "width": guard.width,
         "taste": {name: float(getattr(guard.taste, name)) for name in _TASTE_NUMBERS},
         "items": guard.items.tolist(),
+        "signals": [[signal.name, signal.kind] for signal in guard.signals],
     }
     with zipfile.ZipFile(draft, "w") as archive:
         archive.writestr(zipfile.ZipInfo(_MANIFEST), json.dumps(manifest), zipfile.ZIP_DEFLATED)
@@ -118,6 +127,7 @@ def read_guard(path: str | os.PathLike[str]) -> tuple[Guard, Options]:
 
 def _read_arrays(archive: zipfile.ZipFile, manifest: dict[str, Any]) -> dict[str, dict[str, Any]]:
     lengths: dict[str | int, int] = {"items": len(manifest["items"])}
+    lengths["tags"] = sum(WIDTHS[signal.kind] for signal in _signals(manifest))
     parts: dict[str, dict[str, Any]] = {}
     for name, (kind, *shape) in _LAYOUT.items():
         if (member := _MEMBERS[manifest["version"]].get(name, name)) is None:
@@ -132,7 +142,7 @@ def _read_arrays(archive: zipfile.ZipFile, manifest: dict[str, Any]) -> dict[str
         if (
             array.dtype.kind != np.dtype(kind).kind
             or list(array.shape) != expected
-            or (not array.size and shape != ["decisions"])
+            or (not array.size and shape[-1] not in ("decisions", "tags"))
         ):
             raise ValueError(f"{name} has the wrong type or shape")
         if not (np.isfinite(array) | (np.isnan(array) & (name == "sample.time"))).all():
@@ -158,12 +168,19 @@ def _read_arrays(archive: zipfile.ZipFile, manifest: dict[str, Any]) -> dict[str
     return parts
 
 
+def _signals(manifest: dict[str, Any]) -> tuple[Signal, ...]:
+    return tuple(Signal(str(name), kind) for name, kind in manifest.get("signals", ()))
+
+
 def _assemble(manifest: dict[str, Any], parts: dict[str, dict[str, Any]], file: str) -> Guard:
     items, cells = pd.Index([str(item) for item in manifest["items"]], dtype=object), parts["sample"]
     if not items.is_unique:
         raise ValueError("its manifest does not hold together")
     time = None if np.isnan(cells.get("time", np.nan)).all() else cells["time"]
-    sample = Observed(np.r_[0, np.cumsum(cells["sizes"])], cells["item"], cells["value"], time, len(items))
+    starts, signals = np.r_[0, np.cumsum(cells["sizes"])], _signals(manifest)
+    sample = Observed(
+        starts, cells["item"], cells["value"], time, len(items), cells["tags"] if signals else None
+    )
     mean, spread, noise, anomaly_share = (float(manifest["taste"][name]) for name in _TASTE_NUMBERS)
     # Version 1 took honest dissent for anomalies, and stored their share.
     taste = ItemModel(mean, spread, noise, anomaly_share * (manifest["version"] > 1), **parts["taste"])
@@ -175,4 +192,6 @@ def _assemble(manifest: dict[str, Any], parts: dict[str, dict[str, Any]], file: 
     }
     scale = Scale(**manifest["scale"], stated=bool(manifest.get("scale_stated")))
     described = scale, bool(manifest["has_ratings"]), int(manifest.get("width", 0))
-    return Guard(sample, taste, items, *described, **before_version_3 | parts["guard"], file=file)
+    return Guard(
+        sample, taste, items, *described, **before_version_3 | parts["guard"], signals=signals, file=file
+    )

@@ -10,7 +10,7 @@ from shilling_guard.report.charts import Chart
 from shilling_guard.report.contrasts import Contrast, Yardstick
 from shilling_guard.report.histograms import by_time, by_value
 from shilling_guard.report.listings import Listing
-from shilling_guard.report.rows import Rows
+from shilling_guard.report.rows import LONGEST_REASON, Rows
 from shilling_guard.report.words import ItemNames, plain, span_text
 from shilling_guard.results.dates import day_texts, on_calendar, period_text
 from shilling_guard.results.findings import Findings
@@ -37,6 +37,7 @@ class Target:
     values: Chart | None
     timeline: Chart | None
     timing: str
+    ties: str
 
 
 @dataclass(frozen=True)
@@ -125,6 +126,7 @@ def _target(findings: Findings, names: ItemNames, row: int) -> Target:
         else None,
         timeline=None if times is None else by_time(times, theirs, noun),
         timing="" if times is None or targets.kind[row] == SURGE else _timing(times[theirs], noun),
+        ties=plain(findings.ties[row], LONGEST_REASON),
     )
 
 

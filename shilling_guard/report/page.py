@@ -22,6 +22,7 @@ from shilling_guard.report.words import ItemNames, plain
 from shilling_guard.results.findings import Findings
 from shilling_guard.results.kinds import SURGE_MAY_BE, tally
 from shilling_guard.results.result import Result
+from shilling_guard.results.ties import describe_signals
 from shilling_guard.tables.messages import counted
 
 _MOST_BYTES = 4_800_000
@@ -53,6 +54,7 @@ def render_report(findings: Result | Findings, /, *, item_names: Mapping[Any, st
         unit="rating" if findings.table.has_ratings else "interaction",
         reading=findings.table.reading,
         warnings=[*findings.table.reading.warnings, *findings.warnings],
+        signals=describe_signals(findings.table.reading.signals),
         campaigns=campaigns,
         remainder=remainder,
         attacked=attacked,

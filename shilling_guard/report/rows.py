@@ -17,7 +17,7 @@ from shilling_guard.tables.ids import id_texts
 
 _MOST_TARGETS = 5_000
 _MOST_EVENTS = 500
-_LONGEST_REASON = 700
+LONGEST_REASON = 700
 
 
 class Rows:
@@ -64,6 +64,9 @@ class Rows:
                 Column("Mean with", "number", self._means(targets["mean_with"])),
             ]
         columns.append(Column("Probability", "number", list(map(chance_text, targets["probability"]))))
+        columns.append(
+            Column("What ties them", "prose", [plain(tie, LONGEST_REASON) for tie in targets.get("ties", ())])
+        )
         return Listing("item" if surges else "target", len(rows), columns, "campaigns.csv")
 
     def keys(self, rows: Ints) -> list[str]:
@@ -111,7 +114,7 @@ class Rows:
         return [mean_text(value, self._found.table.scale) for value in values.tolist()]
 
     def _reasons(self, users: Ints) -> list[str]:
-        return [plain(text, _LONGEST_REASON) for text in self._result._reasons.of(users)]
+        return [plain(text, LONGEST_REASON) for text in self._result._reasons.of(users)]
 
     def _target_times(self, users: Ints) -> Floats:
         """When each account rated the target that its reason names."""

@@ -26,6 +26,7 @@ class Facts:
             )  # A batch does not show how well known its items are.
         self._said = Statements(verdict, own, table.users, table.items, table.scale)
         self._verdict, self._user, self._campaign = verdict, user, verdict.campaign[user]
+        self._ties = [*found.ties, ""][verdict.target[user]]
         self._in_batch = " in this batch" * (found.guard is not None)
         self._has_more = own.ratings.sizes[0] < verdict.sizes[user]  # The guard holds the others.
 
@@ -40,7 +41,7 @@ class Facts:
         said, verdict = self._said, self._verdict
         match part:
             case "campaign":
-                return [self._standing(), *said.contexts()]
+                return [self._standing(), self._ties or said.contexts()[0]]
             case "rating":
                 return [f"it {act}" for act in said.acts() if act]
             case "company":

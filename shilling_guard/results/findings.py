@@ -12,6 +12,7 @@ from shilling_guard.detection.options import Options
 from shilling_guard.detection.taste.anomalies import ANOMALOUS_DEVIATION, Taste
 from shilling_guard.detection.verdict import Verdict
 from shilling_guard.results.cleaning import Edits, plan_edits
+from shilling_guard.results.ties import tie_sentences
 from shilling_guard.tables.decisions import Decisions
 from shilling_guard.tables.table import RatingTable
 
@@ -38,6 +39,12 @@ class Findings:
     @cached_property
     def anomalous(self) -> Bools:
         return self.anomaly_score > ANOMALOUS_DEVIATION
+
+    @cached_property
+    def ties(self) -> list[str]:
+        """What ties each target's ratings."""
+        signals = self.table.reading.signals.used
+        return tie_sentences(self.verdict.targets, self.dossier, signals, guarded=self.guard is not None)
 
     @cached_property
     def vectors(self) -> Floats:

@@ -13,6 +13,7 @@ from shilling_guard.results.dates import day_texts
 from shilling_guard.results.findings import Findings
 from shilling_guard.results.kinds import SURGE_MAY_BE, tally
 from shilling_guard.results.numbers import chance_text, mean_text
+from shilling_guard.results.ties import describe_signals
 from shilling_guard.tables.messages import counted, printable
 
 _ROWS_SHOWN = 5  # of targets, and as many of surges
@@ -23,14 +24,18 @@ class Overview:
         """`facts` is the run's summary."""
         self._found, self._facts = found, facts
         self._unit = "rating" if found.table.has_ratings else "interaction"
+        self._signals = describe_signals(found.table.reading.signals)
 
     def text(self) -> str:
         lines = []
         for headline, rows, noun in self._parts():
-            lines += [headline, *(f"  {self._line(row)}" for row in rows[:_ROWS_SHOWN])]
+            lines.append(headline)
+            for row in rows[:_ROWS_SHOWN]:
+                ties = self._found.ties[row]
+                lines += [f"  {self._line(row)}", *[f"    What ties them: {ties}."] * bool(ties)]
             if len(rows) > _ROWS_SHOWN:
                 lines.append(f"  And {counted(len(rows) - _ROWS_SHOWN, f'more {noun}')}: see campaigns.")
-        return "\n".join([*lines, self._the_rest()]).strip()
+        return "\n".join(filter(None, [*lines, self._the_rest(), self._signals]))
 
     def html(self, campaigns: pd.DataFrame) -> str:
         parts = []
@@ -38,7 +43,8 @@ class Overview:
             first = campaigns.take(rows[:_ROWS_SHOWN])
             table = first.to_html(index=False, float_format="{:.2f}".format, escape=True) if len(rows) else ""
             parts.append(f"<p><b>{escape(headline)}</b></p>{table}")
-        return f"<div>{''.join(parts)}<p>{escape(self._the_rest())}</p></div>"
+        rest = f"{self._the_rest()} {self._signals}".strip()
+        return f"<div>{''.join(parts)}<p>{escape(rest)}</p></div>"
 
     def _parts(self) -> Iterator[tuple[str, Ints, str]]:
         """Each headline, its rows of the campaigns table, and what a row is."""
@@ -89,6 +95,7 @@ class Overview:
         else:
             who = counted(count, "account" if kind == FAKE_ACCOUNTS else self._unit)
             verb = ("pushes" if push else "nukes") if count == 1 else ("push" if push else "nuke")
+            verb = "on" if self._found.ties[row] else verb  # They need not move it.
             line = f"Campaign {targets.campaign[row]} ({KINDS[kind]}, {sure}): {who} {verb} {item}"
         first, last = day_texts(np.array([targets.start[row], targets.end[row]]))
         line += (f", {first}" + f" to {last}" * (last != first)) * bool(first)

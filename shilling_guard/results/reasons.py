@@ -32,7 +32,10 @@ def reasons(found: Findings) -> Reasons:
     plain = "no sign of a campaign" if found.judged else TOO_SMALL
     said = Statements(verdict, found.dossier, table.users, table.items, table.scale)
     members, surges = np.bincount(verdict.campaign[verdict.flagged]), is_surge(verdict)
-    taught = _taught(verdict, users)
+    taught, ties = (
+        _taught(verdict, users),
+        [*(tie and f"it is one of those set aside there, and {tie}" for tie in found.ties), ""],
+    )
 
     def sentence(user: int, act: str, context: str, company: str, history: str, trait: str) -> str:
         campaign, flagged = verdict.campaign[user], verdict.flagged[user]
@@ -50,6 +53,8 @@ def reasons(found: Findings) -> Reasons:
             )
         else:
             finding = ""
+        # Tied ratings need not differ from the others in their values or their days.
+        context = ties[verdict.target[user]] or context
         return "; ".join(filter(None, [act, context, company, history, trait * bool(flagged), finding]))
 
     parts = said.acts(), said.contexts(), said.companies(), said.histories(), said.traits()

@@ -44,7 +44,11 @@ class Result:
     @cached_property
     def campaigns(self) -> pd.DataFrame:
         """One row for each item of a campaign, with its `kind`: fake accounts, bought ratings or surge."""
-        return campaigns_frame(self._findings.verdict, self._findings.table.items, self._findings.table.scale)
+        found = self._findings
+        frame = campaigns_frame(found.verdict, found.table.items, found.table.scale)
+        return (
+            frame.assign(ties=pd.Index(found.ties, dtype=str)) if found.table.reading.signals.used else frame
+        )
 
     @cached_property
     def events(self) -> pd.DataFrame:

@@ -11,6 +11,8 @@ from shilling_guard.tables.options import Columns, ReadOptions
 from shilling_guard.tables.reading import read_settled
 from shilling_guard.tables.remedies import NO_OPTIONS, Caller, speaking_to
 from shilling_guard.tables.scale import Scale
+from shilling_guard.tables.signals.choosing import Wanted
+from shilling_guard.tables.signals.reading import with_signals
 from shilling_guard.tables.table import RatingTable
 
 
@@ -22,6 +24,7 @@ def load_table(
     scale: Scale | tuple[float, ...] | None = None,
     caller: Caller | None = NO_OPTIONS,
     strays: Strays | None = None,
+    signals: Wanted = (),
     **options: Any,
 ) -> RatingTable:
     """Takes what `read_ratings` takes, or a `RatingTable`. Warnings are left in the table's `reading`."""
@@ -33,7 +36,7 @@ def load_table(
     unit = settled.scale.to_unit(settled.rating).astype(np.float32).clip(0, 1)
     arranged = arrange(settled.user.codes, settled.item.codes, unit, settled.time)
     del unit
-    return RatingTable(
+    table = RatingTable(
         observed=arranged.observed,
         users=settled.user.ids[arranged.users],
         items=settled.item.ids[arranged.items],
@@ -49,6 +52,8 @@ def load_table(
         is_log=settled.is_log,
         width=np.shape(data)[orientation == "users-by-items"] if orientation and is_bare(data) else 0,
     )
+    with speaking_to(caller):
+        return with_signals(table, signals)
 
 
 def is_bare(data: Any) -> bool:

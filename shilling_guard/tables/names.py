@@ -207,11 +207,16 @@ def has_name(names: Sequence[Any], name: Any) -> bool:
     return any(_plain(str(known)) == _plain(str(name)) for known in names)
 
 
+def places_of(name: Any, names: Sequence[Any]) -> list[int]:
+    """The columns with this very name, or else with one that differs only in case and punctuation."""
+    places = [place for place, known in enumerate(names) if known == name]
+    return places or [place for place, known in enumerate(names) if has_name([known], name)]
+
+
 def _place_of(name: Any, names: Sequence[Any], source: str) -> int | None:
     if name is None:
         return None
-    places = [place for place, known in enumerate(names) if known == name]
-    places = places or [place for place, known in enumerate(names) if has_name([known], name)]
+    places = places_of(name, names)
     if not places and str(name).isdecimal() and 1 <= int(name) <= len(names):
         return int(name) - 1
     if len(places) != 1:

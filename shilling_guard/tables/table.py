@@ -1,16 +1,40 @@
 """A rating table: the sparse matrix, the caller's ids, and the way back to the caller's layout."""
 
-from dataclasses import asdict, dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from shilling_guard.core.arrays import Bools, Floats, Ints
 from shilling_guard.core.observed import Observed
+from shilling_guard.core.signals import Signal
 from shilling_guard.tables.messages import counted, printable
 from shilling_guard.tables.scale import Scale
+
+
+class Further(NamedTuple):
+    """An input's columns, for finding its signals. A matrix has none."""
+
+    names: Sequence[Any] = ()
+    roles: Sequence[int] = ()  # the places of those that the ratings are read from
+    item: int = 0
+    # Given a number of rows, or None for all, it gives a function from a column's place to its cells.
+    read: Callable[[int | None], Callable[[int], pa.Array]] = lambda _: pa.nulls
+
+
+@dataclass(frozen=True)
+class SignalChoice:
+    used: tuple[Signal, ...] = ()
+    left: dict[str, str] = field(default_factory=dict)  # by "auto", and why
+    offered: tuple[str, ...] = ()  # those that would serve, if none were asked for
+
+    def as_dict(self) -> dict[str, Any]:
+        used = {signal.name: signal.kind for signal in self.used}
+        return {"used": used, "left": dict(self.left), "offered": list(self.offered)}
 
 
 class Origin(Protocol):
@@ -22,6 +46,8 @@ class Origin(Protocol):
 
     def frame(self) -> pd.DataFrame:
         """Every row and column of the input. It may be the caller's own frame: do not change it."""
+
+    def further(self) -> Further: ...
 
 
 @dataclass(frozen=True)
@@ -41,6 +67,7 @@ class Reading:
     kind: str  # "ratings", "thumbs", "counts" or "events"
     guests: int  # Ratings that belong to no account.
     repeats: str  # One of `options.REPEATS`.
+    signals: SignalChoice = SignalChoice()
 
     def describe(self) -> str:
         """One line: layout, columns, scale and counts."""
@@ -66,7 +93,8 @@ class Reading:
 
     def as_dict(self) -> dict[str, Any]:
         scale = self.scale and {name: getattr(self.scale, name) for name in ("low", "high", "step")}
-        return asdict(self) | {"scale": scale, "warnings": list(self.warnings)}
+        plain = {"scale": scale, "warnings": list(self.warnings), "signals": self.signals.as_dict()}
+        return asdict(self) | plain
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +117,11 @@ class RatingTable:
     guests: pd.Series  # What each guest row has for a user, indexed by its stand-in among `users`.
     is_log: bool  # Whether the rows are several kinds of event.
     width: int = 0  # The items of a bare matrix, whose places are their only ids.
+
+    @property
+    def signals(self) -> tuple[Signal, ...]:
+        """Those whose tags `observed` has."""
+        return self.reading.signals.used
 
     @cached_property
     def is_guest(self) -> Bools:

@@ -20,6 +20,7 @@ from typer.testing import CliRunner
 import shilling_guard as sg
 from shilling_guard.cli.app import app
 from shilling_guard.detection.columns import LocalColumns
+from shilling_guard.evaluation.synthetic import generate
 from shilling_guard.integrations import spark
 from shilling_guard.integrations.spark import source
 from shilling_guard.integrations.spark.loading import loaded
@@ -416,3 +417,15 @@ def test_repeated_counts_are_the_local_engines(session, ratings, repeats):
     for fact in ("ratings", "merged", "kind", "scale"):
         assert result.summary()["reading"][fact] == local.summary()["reading"][fact]
     assert_same(result.clean(), local.clean(), ["row"])
+
+
+def test_signals_give_the_local_findings(session):
+    attack = sg.evaluation.inject(generate(12_000, shop=True, seed=5), attack="trickle", seed=5)
+    ratings = sg.evaluation.add_columns(attack, slips=["networks", "copies"]).assign(is_fake=attack.planted)
+    local, frame = sg.detect(ratings, signals="auto"), to_spark(session, ratings)
+    stage = spark.Guard(signals="auto").fit(frame)
+    assert local.campaigns["ties"].str.contains("'address'").any()
+    assert repr(stage.result) == repr(local)
+    assert_same(stage.result.campaigns, local.campaigns, ["item"])
+    assert_same(stage.transform(frame).select(PAIR), local.clean()[PAIR])
+    assert "--signals auto" in repr(spark.detect(frame))

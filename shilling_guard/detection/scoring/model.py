@@ -72,6 +72,7 @@ class Model(NamedTuple):
     aimed: Trees  # if so, whether they were added to move its item, and not as cover
     tied: Trees  # if so, whether something ties their accounts together
     fake: Trees  # whether an account is fake
+    shared: Trees  # whether a tie in the site's own columns marks added ratings
 
 
 def read_model(path: Traversable) -> Model:

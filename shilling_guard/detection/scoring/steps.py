@@ -5,17 +5,21 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from shilling_guard.core.arrays import Floats
+from shilling_guard.core.arrays import Floats, Ints
+from shilling_guard.detection.candidates.merging import with_ties
+from shilling_guard.detection.candidates.ties import MOST_NAMED, Ties, find_ties
 from shilling_guard.detection.candidates.windows import Candidates
 from shilling_guard.detection.features.account import ACCOUNT, Profiled
 from shilling_guard.detection.features.aim import AIM, Aims
 from shilling_guard.detection.features.family import Values, log_odds
 from shilling_guard.detection.features.group import GROUP, RATING, Shortlist
 from shilling_guard.detection.features.item import ITEM, Case
+from shilling_guard.detection.features.signals import SIGNAL, Tied
 from shilling_guard.detection.profiles.by_account import ByAccount
 from shilling_guard.detection.scoring.model import Model, Trees
 from shilling_guard.detection.table import Table
 
+LIKELY = 2 / 3  # A finding needs this: to drop honest ratings is worse than to miss added ones.
 _HOPELESS = 0.003  # A candidate that is less likely at first is not looked at again.
 # What is known of a candidate goes into its members' scores too.
 _SHARED = ["count", "share", "rise", "days", "drawn", "copied", "mixture", "signature", "jobs", "pool"]
@@ -25,12 +29,14 @@ FEATURES = {
     "planted": [*RATING, *_SHARED],
     **{part: [*ITEM, *GROUP, *AIM] for part in ("added", "aimed", "tied")},
     "fake": list(ACCOUNT),
+    "shared": list(SIGNAL),
 }
 
 
 class Scores(NamedTuple):
     accounts: Profiled  # with the chances of its candidates and their members
     tied: Floats  # one a candidate
+    facets: Ints  # candidates x `MOST_NAMED`: those of the signals that tie its ratings, or -1
     features: ByAccount
     fake: Floats  # one for each account of the table
 
@@ -42,9 +48,14 @@ def score(table: Table, candidates: Candidates, model: Model) -> Scores:
     planted = model.planted.chance(of_members)
     values = third_look(table, shortlist, values, planted)
     accounts = last_look(table, shortlist, values, planted, model.added, model.aimed)
+    tied, facets = model.tied.chance(values), np.full((len(shortlist), MOST_NAMED), -1)
+    if table.columns.signals:
+        ties, chance = likely_ties(table, model.shared)
+        accounts = with_ties(accounts, ties, chance)
+        tied, facets = np.r_[tied, np.ones(len(chance))], np.vstack([facets, ties.chief_facets])
     features = account_features(accounts)
     fake = features.map(lambda rows: expit(model.fake.of_rows(rows)))
-    return Scores(accounts, model.tied.chance(values), features, fake)
+    return Scores(accounts, tied, facets, features, fake)
 
 
 def second_look(
@@ -71,6 +82,13 @@ def last_look(
 ) -> Profiled:
     chance = added.chance(values)
     return Profiled(table, candidates, chance, planted, chance * aimed.chance(values))
+
+
+def likely_ties(table: Table, shared: Trees) -> tuple[Ties, Floats]:
+    ties = find_ties(table.columns, table.profiles.reference.sample, table.clock.day)
+    tied = Tied(ties, table.columns.signals, table.n_scanned)
+    chance = shared.chance(SIGNAL.measure(tied)) * tied.enough
+    return ties.where(chance > LIKELY), chance[chance > LIKELY]
 
 
 def account_features(accounts: Profiled) -> ByAccount:

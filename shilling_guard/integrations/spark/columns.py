@@ -13,6 +13,7 @@ from pyspark import RDD, StorageLevel
 from shilling_guard.core.arrays import Floats, Ints
 from shilling_guard.core.jit import Part, using_threads
 from shilling_guard.core.observed import Observed, starts_of
+from shilling_guard.core.signals import WIDTHS, Signal
 from shilling_guard.detection.columns import Counts, LocalColumns, Rows
 from shilling_guard.detection.ratings import Ratings, joined, ratings_of
 from shilling_guard.integrations.spark.shipping import merged, one_task_a_core, shipped
@@ -32,14 +33,18 @@ class SparkColumns:
     n_items: int
     has_times: bool
     held: ExitStack  # frees what is cached here
+    signals: tuple[Signal, ...] = ()
 
     def take(self, users: Ints) -> Observed:
         if len(users) == 0:
             return self._nobody()
         distinct, place = np.unique(users, return_inverse=True)
-        _, item, value, *time = self.gather(_cells, distinct)
+        _, item, value, tags, *time = self.gather(_cells, distinct)
         starts = starts_of(self.sizes[distinct])
-        return Observed(starts, item, value, time[0] if time else None, self.n_items).take(place)
+        columns = Observed(
+            starts, item, value, time[0] if time else None, self.n_items, tags if self.signals else None
+        )
+        return columns.take(place)
 
     def gather(self, rows: Rows, users: Ints | None = None) -> tuple[np.ndarray[Any, Any], ...]:
         if users is not None and len(users) == 0:
@@ -84,7 +89,8 @@ class SparkColumns:
 
     def _nobody(self) -> Observed:
         cells = np.zeros(0, np.int32), np.zeros(0, np.float32), np.zeros(0) if self.has_times else None
-        return Observed(np.zeros(1, np.int64), *cells, self.n_items)
+        tags = np.zeros((0, sum(WIDTHS[signal.kind] for signal in self.signals)), np.uint32)
+        return Observed(np.zeros(1, np.int64), *cells, self.n_items, tags)
 
 
 def _apply(block: Block, method: Callable[..., Any], work: Rows | Counts, users: Ints | None) -> list[Any]:
@@ -104,4 +110,10 @@ def _dealt(block: Block, count: int) -> list[tuple[int, Ratings]]:
 
 
 def _cells(block: Observed, users: Ints) -> tuple[np.ndarray[Any, Any], ...]:
-    return users[block.user], block.item, block.value, *(() if block.time is None else (block.time,))
+    return (
+        users[block.user],
+        block.item,
+        block.value,
+        block.tags_at(),
+        *(() if block.time is None else (block.time,)),
+    )

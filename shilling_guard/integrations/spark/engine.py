@@ -24,6 +24,7 @@ from shilling_guard.tables.decisions import Decisions, absent_warning, read_deci
 from shilling_guard.tables.options import Columns as ColumnNames
 from shilling_guard.tables.options import ReadOptions
 from shilling_guard.tables.remedies import DETECT, Caller, speaking_to
+from shilling_guard.tables.signals.choosing import Wanted
 from shilling_guard.tables.table import Reading
 
 _CALLER = Caller(DETECT.keywords, "On Spark, cast the column yourself in place of {}.")
@@ -41,6 +42,7 @@ def detect(
     unrated: float | Sequence[float] | None = None,
     time_format: str | None = None,
     decisions: Any = None,
+    signals: Wanted = None,
 ) -> SparkResult:
     """`shilling_guard.detect` on Spark. The ratings stay on the executors.
 
@@ -54,6 +56,7 @@ def detect(
         noise: The share of ratings that you believe are corrupted.
         repeats, unrated, time_format: As in `shilling_guard.read_ratings`.
         decisions: As in `shilling_guard.detect`, or a Spark frame with the columns user and decision.
+        signals: As in `shilling_guard.detect`.
     """
     reading = {"repeats": repeats, "unrated": unrated, "time_format": time_format}
     return detect_for(
@@ -61,6 +64,7 @@ def detect(
         data,
         check_options(fdr, seed, None, noise),
         read_decisions(decisions),
+        signals,
         columns=columns,
         scale=scale,
         **reading,
@@ -68,10 +72,10 @@ def detect(
 
 
 def detect_for(
-    caller: Caller, data: Any, options: Options, decisions: Decisions, **reading: Any
+    caller: Caller, data: Any, options: Options, decisions: Decisions, signals: Wanted, **reading: Any
 ) -> SparkResult:
     with speaking_to(caller):
-        findings = examine(data, ReadOptions(**reading), options, decisions)
+        findings = examine(data, ReadOptions(**reading), options, decisions, signals=signals)
     for message in (*findings.table.reading.warnings, *findings.warnings):
         warnings.warn(caller.reworded(message), stacklevel=3)
     return SparkResult(findings)
@@ -83,11 +87,15 @@ def examine(
     options: Options,
     decisions: Decisions,
     *,
+    signals: Wanted = None,
     threads: int | None = None,
     progress: Progress = silent,
     when_read: Callable[[Reading], None] = lambda _: None,
 ) -> SparkFindings:
-    with without_pandas_notice(), loaded(open_source(data, reading, threads=threads)) as (table, columns):
+    with (
+        without_pandas_notice(),
+        loaded(open_source(data, reading, signals, threads=threads)) as (table, columns),
+    ):
         when_read(table.reading)
         decided, absent = decisions.on(table.users, table.is_guest)
         with using_threads(threads):

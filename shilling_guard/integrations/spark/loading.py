@@ -97,14 +97,20 @@ def loaded(source: Source) -> Iterator[tuple[SparkTable, SparkColumns]]:
             kind_of(scale, has_ratings),
             len(guests),
             way,
+            recipe.signals,
         )
         is_guest = np.asarray(users.isin(guests), bool)  # Nullable ids give a masked array.
         table = SparkTable(source, users, numbering.items, scale, has_ratings, reading, is_guest)
-        yield table, SparkColumns(blocks, sizes, len(census.items), census.has_times, held)
+        yield (
+            table,
+            SparkColumns(blocks, sizes, len(census.items), census.has_times, held, recipe.signals.used),
+        )
 
 
 def _read(source: Source, held: ExitStack) -> tuple[RDD, Census]:
-    packed = source.by_account().mapInArrow(partial(_pack, source.recipe), "part binary")
+    packed = source.by_account(more=source.recipe.signal_places).mapInArrow(
+        partial(_pack, source.recipe), "part binary"
+    )
     read = _cached(packed.rdd.map(lambda row: pickle.loads(row[0])), held)
     census: Census | InputError = merged(read.keys(), _add_unless_refused)
     if isinstance(census, InputError):
@@ -120,7 +126,7 @@ def _pack(recipe: Recipe, batches: Iterable[pa.RecordBatch]) -> Iterator[pa.Reco
     try:
         records = recipe.records(rows)
         kept = recipe.settled(records)
-        part = None if kept is None else part_of(kept)
+        part = None if kept is None else replace(part_of(kept), tags=recipe.tags(rows, kept))
         content = take_census(recipe, records, kept), part
     except InputError as error:  # Raised here, it would be retried and then buried in a Java trace.
         content = error, None

@@ -1,7 +1,7 @@
 """One partition's rows as ratings, by the rules for a table in memory. This runs on the executors."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -22,6 +22,8 @@ from shilling_guard.tables.messages import shown
 from shilling_guard.tables.numbers import RatingParser
 from shilling_guard.tables.options import ROLES, ReadOptions
 from shilling_guard.tables.scale import Scale
+from shilling_guard.tables.signals.tagging import tags_of
+from shilling_guard.tables.table import SignalChoice
 
 POSITION = "position"
 
@@ -39,6 +41,7 @@ class Part:
     rating: Floats
     time: Floats | None
     guests: pd.Index  # Their stand-in ids.
+    tags: Ints | None = None
 
     def levels(self, scale: Scale) -> Ints:
         return levels_of(scale.to_unit(self.rating).astype(np.float32).clip(0, 1))
@@ -46,7 +49,8 @@ class Part:
     def matrix(self, user: Ints, item: Ints, scale: Scale, n_items: int) -> tuple[Observed, Ints]:
         """`user` and `item` give each of the part's ids its column and its row."""
         cells = user[self.user.codes], item[self.item.codes].astype(np.int32)
-        return assemble(*cells, self.levels(scale), self.time, n_items)
+        observed, rows = assemble(*cells, self.levels(scale), self.time, n_items)
+        return replace(observed, tags=None if self.tags is None else self.tags[rows]), rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +69,8 @@ class Recipe:
     repeats: str | None = None
     counts: bool = False
     strays: Strays = NO_STRAYS
+    signals: SignalChoice = field(default_factory=SignalChoice)
+    signal_places: Sequence[int] = ()
 
     @property
     def roles(self) -> dict[str, int]:
@@ -117,6 +123,12 @@ class Recipe:
             return None
         options = replace(self.options, unrated=unrated, repeats=self.repeats or "latest")
         return settle(records, options, self.counts, self.strays)
+
+    def tags(self, rows: pa.Table, settled: Settled) -> Ints | None:
+        if not self.signal_places:
+            return None
+        tags = tags_of(self.signals.used, [rows[column_at(place)] for place in self.signal_places])
+        return tags if settled.rows is None else tags[settled.rows]
 
     def is_stray(self, records: Records) -> Bools:
         if records.rating is None:

@@ -26,6 +26,7 @@ from shilling_guard.integrations.spark.session import without_pandas_notice
 from shilling_guard.results.cleaning import check_lists, check_mode
 from shilling_guard.results.findings import Findings
 from shilling_guard.results.result import WORST_ANOMALIES, Result
+from shilling_guard.results.ties import tie_sentences
 from shilling_guard.tables.cells import to_frame
 from shilling_guard.tables.decisions import Decisions
 
@@ -35,7 +36,7 @@ _COLUMN_TYPES = {
     **dict.fromkeys(["score", "probability", "rating", "expected"], _REAL),
     **dict.fromkeys(["mean_with", "mean_without", "mean_during", "mean_outside"], _REAL),
     **dict.fromkeys(["start", "end"], types.TimestampNTZType()),
-    **dict.fromkeys(["reason", "direction", "key", "kind"], _TEXT),
+    **dict.fromkeys(["reason", "direction", "key", "kind", "ties"], _TEXT),
     "flagged": types.BooleanType(),
 }
 
@@ -58,6 +59,12 @@ class SparkFindings:
     @property
     def flagged(self) -> Bools:
         return self.verdict.flagged
+
+    @cached_property
+    def ties(self) -> list[str]:
+        return tie_sentences(
+            self.verdict.targets, self.dossier, self.table.reading.signals.used, guarded=False
+        )
 
     # A view of one value, which takes no memory, to be counted.
     @property

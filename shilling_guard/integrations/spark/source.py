@@ -1,6 +1,7 @@
 """A Spark DataFrame of ratings: which column is which, and the shuffle that makes accounts whole."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,6 +15,7 @@ from shilling_guard.tables.meaning.roles import find_roles
 from shilling_guard.tables.meaning.sample import SAMPLE_ROWS
 from shilling_guard.tables.messages import shown
 from shilling_guard.tables.options import ReadOptions
+from shilling_guard.tables.signals.choosing import SIGNAL_ROWS, Wanted, choose_signals
 
 ROWS_PER_PARTITION = 2_000_000
 _LEAST_ROWS_PER_PARTITION = 2_000
@@ -28,9 +30,9 @@ class Source:
     partitions: int
     warnings: list[str]
 
-    def by_account(self, *, whole_rows: bool = False) -> DataFrame:
+    def by_account(self, *, whole_rows: bool = False, more: Sequence[int] = ()) -> DataFrame:
         """Each account's rows in one partition, with their positions in the input."""
-        columns = self.frame.columns if whole_rows else map(column_at, self.recipe.layout.used)
+        columns = self.frame.columns if whole_rows else map(column_at, [*self.recipe.layout.used, *more])
         numbered = self.frame.select(*columns, functions.monotonically_increasing_id().alias(POSITION))
         user = functions.col(column_at(self.recipe.roles["user"]))
         # Rows with no user are not one account's, and may be too many for one worker.
@@ -47,7 +49,9 @@ class Source:
         return self.frame.schema[self.recipe.roles[role]].dataType
 
 
-def open_source(data: Any, options: ReadOptions, *, threads: int | None = None) -> Source:
+def open_source(
+    data: Any, options: ReadOptions, signals: Wanted = (), *, threads: int | None = None
+) -> Source:
     is_file = isinstance(data, str | os.PathLike)
     name = os.fspath(data) if is_file else "The Spark frame"
     given = _read_parquet(name, threads) if is_file else _checked(data)
@@ -58,7 +62,8 @@ def open_source(data: Any, options: ReadOptions, *, threads: int | None = None) 
     plain = (
         column if fits else functions.lit("") for column, fits in zip(frame.columns, is_plain, strict=True)
     )
-    head = frame.select(*plain).toDF(*frame.columns).limit(SAMPLE_ROWS).toArrow()
+    readable = frame.select(*plain).toDF(*frame.columns)
+    head = readable.limit(SAMPLE_ROWS).toArrow()
     if not len(head):
         raise no_ratings(name)
     roles = find_roles(
@@ -71,6 +76,11 @@ def open_source(data: Any, options: ReadOptions, *, threads: int | None = None) 
                 f"{name}: the {role} column {shown(names[place])} holds {shown(kind)}. Give text or numbers."
             )
 
+    if signals:  # The first rows may all be of one item.
+        at_random = functions.xxhash64(*(column_at(roles.places[role]) for role in ("user", "item")))
+        head = readable.orderBy(at_random).limit(SIGNAL_ROWS).toArrow()
+    choice, places = choose_signals(signals, names, roles.used, roles.places["item"], head.column)
+
     time = column_at(roles.places["timestamp"]) if "timestamp" in roles.places else None
     ends = [functions.min(time), functions.max(time)] if time else []
     user = functions.col(column_at(roles.places["user"]))
@@ -82,6 +92,7 @@ def open_source(data: Any, options: ReadOptions, *, threads: int | None = None) 
     recipe = Recipe(
         name, is_file, names, roles, options, [end.combine_chunks() for end in extremes], top[0].as_py() or 0
     )
+    recipe = replace(recipe, signals=choice, signal_places=places)
     return Source(frame, names, recipe, rows, max(cores, -(-rows // ROWS_PER_PARTITION)), roles.warnings)
 
 

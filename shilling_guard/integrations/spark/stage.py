@@ -40,6 +40,10 @@ def _as_words(decisions: Any) -> dict[str, str]:
     return read_decisions(decisions).as_words()
 
 
+def _as_signals(wanted: Any) -> str | list[str]:
+    return wanted if isinstance(wanted, str) else TypeConverters.toListString(wanted)
+
+
 class _GuardParams(Params):
     userCol = _param("userCol", "The column of account ids. By default it is found by name.")
     itemCol = _param("itemCol", "The column of item ids. By default it is found by name.")
@@ -53,6 +57,7 @@ class _GuardParams(Params):
     noise = _param("noise", "The share of ratings that are believed corrupted.", TypeConverters.toFloat)
     repeats = _param("repeats", "For rows of one user and item: latest, sum or keep.")
     decisions = _param("decisions", "A moderator's: from each id, as text, to genuine or fake.", _as_words)
+    signals = _param("signals", "The names of other columns to use as evidence, or 'auto'.", _as_signals)
     seed = _param("seed", "Fixes the samples and decoys.", TypeConverters.toInt)
 
     def __init__(self) -> None:
@@ -66,7 +71,8 @@ class _GuardParams(Params):
         columns = {role: given[name] or None for role, name in _ROLE_PARAMS.items() if name in given}
         options = check_options(given["fdr"], given["seed"], None, given.get("noise", 0.0))
         reading = {"columns": columns or None, "scale": given.get("scale"), "repeats": given.get("repeats")}
-        return detect_for(_CALLER, dataset, options, read_decisions(given.get("decisions")), **reading)
+        decisions = read_decisions(given.get("decisions"))
+        return detect_for(_CALLER, dataset, options, decisions, given.get("signals"), **reading)
 
 
 class GuardModel(Model, _GuardParams, DefaultParamsReadable, DefaultParamsWritable):
@@ -137,6 +143,7 @@ class Guard(Estimator, _GuardParams, DefaultParamsReadable, DefaultParamsWritabl
         noise: float | None = None,
         repeats: str | None = None,
         decisions: Any = None,
+        signals: str | list[str] | None = None,
     ) -> None:
         super().__init__()
         self.setParams(**self._input_kwargs)

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
+from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,7 @@ from shilling_guard.tables.meaning.event_types import rating_cells
 from shilling_guard.tables.meaning.layout import Layout
 from shilling_guard.tables.meaning.records import Roles, Triples
 from shilling_guard.tables.numbers import NumberStyle, RatingParser, is_numeric
+from shilling_guard.tables.table import Further
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +56,19 @@ class FileOrigin:
         frame = to_frame(table.rename_columns([str(place) for place in range(table.num_columns)]))
         return frame.set_axis(table.column_names, axis="columns")
 
+    def further(self) -> Further:
+        if self.cells:
+            return Further()
+        roles, names = self.layout.roles, self.grid.names or self.layout.names
+        if not (self.grid.names or self.layout.header):
+            names = [f"column {place + 1}" for place in range(self.layout.width)]
+
+        def read(rows: int | None) -> Callable[[int], pa.Array]:
+            parts = [block.columns for block in islice(Body(self.grid, self.layout), rows and 1)]
+            return cache(lambda place: _column_of(parts, place)[: len(self.lines)][:rows])
+
+        return Further(names, roles.used, roles.places["item"], read)
+
     def arrow(self) -> pa.Table:
         """Ids are text, ratings are numbers, and times are numbers if they are written as such."""
         body, parser = Body(self.grid, self.layout), RatingParser(self.decimal)
@@ -64,10 +79,7 @@ class FileOrigin:
                 columns[place] = _as_numbers(parser, block, self.layout.roles, partial(body.where, block))
             parts.append(columns)
         names = self.grid.names or self.layout.names
-        columns = [
-            _one_column([part[place] if place < len(part) else pa.nulls(len(part[0])) for part in parts])
-            for place in range(len(names))
-        ]
+        columns = [_column_of(parts, place) for place in range(len(names))]
         if (place := self.layout.roles.places.get("timestamp")) is not None:
             columns[place] = _numbers_if_possible(columns[place])
         shown = [place for place in range(len(names)) if place not in self._hidden]
@@ -88,7 +100,8 @@ def _as_numbers(parser: RatingParser, block: Block, roles: Roles, where: Callabl
     return pa.array(values, from_pandas=True)
 
 
-def _one_column(parts: list[pa.Array]) -> pa.ChunkedArray:
+def _column_of(blocks: list[list[pa.Array]], place: int) -> pa.ChunkedArray:
+    parts = [block[place] if place < len(block) else pa.nulls(len(block[0])) for block in blocks]
     kinds = {part.type for part in parts} - {pa.null()}
     if len(kinds) > 1:
         kinds = {pa.float64() if all(is_numeric(pa.nulls(0, kind)) for kind in kinds) else pa.string()}

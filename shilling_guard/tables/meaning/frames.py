@@ -1,8 +1,8 @@
 """Data in memory as records: frames, matrices, and Surprise's datasets and trainsets."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from itertools import chain
 from typing import Any
 
@@ -24,6 +24,7 @@ from shilling_guard.tables.messages import shown
 from shilling_guard.tables.names import meaning_of
 from shilling_guard.tables.numbers import NumberStyle, RatingParser
 from shilling_guard.tables.options import ROLES, ReadOptions
+from shilling_guard.tables.table import Further
 
 _COPIES_ON_WRITE = int(pd.__version__.split(".")[0]) >= 3
 
@@ -35,9 +36,17 @@ class FrameOrigin:
     style: NumberStyle
     index: pd.Index  # The caller's.
     levels: list[Any]  # Those of its levels that were made columns.
+    used: list[int]  # The roles' columns, and any that says which rows are ratings.
 
     def frame(self) -> pd.DataFrame:
         return self.data
+
+    def further(self) -> Further:
+        def read(rows: int | None) -> Callable[[int], pa.Array]:
+            some = self.data if rows is None else self.data.iloc[:: 1 + len(self.data) // rows]
+            return cache(lambda place: from_pandas(some.iloc[:, place]))
+
+        return Further(list(self.data.columns), self.used, self.roles["item"], read)
 
     def as_given(self, frame: pd.DataFrame, rows: Ints) -> pd.DataFrame:
         """These rows of `frame()`, with the caller's index again."""
@@ -150,7 +159,7 @@ def _read_frame(frame: pd.DataFrame, options: ReadOptions, source: str) -> Recor
         time = times.finish()
     columns = {role: str(frame.columns[place]) for role, place in places.items()}
     warnings = roles.warnings + ratings.warnings + times.warnings
-    origin = FrameOrigin(frame, places, ratings.style, index, levels)
+    origin = FrameOrigin(frame, places, ratings.style, index, levels, roles.used)
     return Records(
         user, item, rating, time, origin, where, source, "one rating a row", columns, roles, warnings=warnings
     )

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from shilling_guard.core.arrays import Bools, Floats, Ints
 from shilling_guard.core.canonical import inverse
-from shilling_guard.tables.table import Origin
+from shilling_guard.tables.table import Further, Origin
 
 _IDS_AT_ONCE = 1_000_000
 _SMALL = 2  # times the rows; a table with a place for each number must stay cheap
@@ -160,6 +160,9 @@ class Triples:
     def frame(self) -> pd.DataFrame:
         frame = pd.DataFrame({"user": self.user.values(), "item": self.item.values(), "rating": self.rating})
         return frame if self.time is None else frame.assign(timestamp=whole_if_possible(self.time))
+
+    def further(self) -> Further:
+        return Further()
 
 
 def whole_if_possible(values: Floats) -> Floats | Ints:

@@ -47,8 +47,9 @@ def is_time(text: str) -> bool:
 class TimeParser:
     """Takes one column after another. The unit and the date order are settled over all of them."""
 
-    def __init__(self, time_format: str | None) -> None:
-        self._format = time_format
+    def __init__(self, time_format: str | None, *, lenient: bool = False) -> None:
+        """If `lenient`, what is no time is unknown, and no error."""
+        self._format, self._lenient = time_format, lenient
         self._parts: list[Floats] = []
         self._is_count: list[np.ndarray | bool] = []
         self._month_first: dict[int, Floats] = {}  # For the parts in which the date order matters.
@@ -173,7 +174,7 @@ class TimeParser:
         return order
 
     def _refuse(self, bad: np.ndarray, column: pa.Array, where: Callable[[int], str]) -> None:
-        for row in np.flatnonzero(bad)[:1]:
+        for row in np.flatnonzero(bad)[: not self._lenient]:
             raise InputError(
                 f"{where(row)}: the time {shown(column[row].as_py())} cannot be read. Correct it, leave it "
                 f"empty, or give its form with --time-format, such as '%d.%m.%Y %H:%M'."
