@@ -73,6 +73,13 @@ def test_a_smear_that_is_most_of_the_lowest_ratings_is_still_tied():
     assert set(bought["item"]) == set(attack.targets)
 
 
+@pytest.mark.parametrize("slip", ["networks", "devices"])
+def test_a_slip_shows_where_each_account_rates_a_hundred_items(movielens, slip):
+    attack = inject(movielens, attack="trickle", seed=5)
+    result = sg.detect(add_columns(attack, slips=slip), signals="auto")
+    assert set(result.campaigns.query("kind == 'bought ratings'")["item"]) == set(attack.targets)
+
+
 def test_unasked_they_are_only_offered(careless):
     result = sg.detect(careless)
     pd.testing.assert_frame_equal(result.accounts, sg.detect(careless.iloc[:, :4]).accounts)

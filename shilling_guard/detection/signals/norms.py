@@ -129,7 +129,7 @@ def learn_norms(signals: Sequence[Signal], accounts: Observed, day: float) -> No
     )
     cells = [(half * size + context, weight) for context, weight in zip(contexts, weights, strict=True)]
     keys = keys_of(signals, sample, {})
-    shares = in_blocks(lambda facet, _: _shares(keys[facet], cells, size), len(keys), block=1)
+    shares = in_blocks(lambda facet, _: _shares(keys[facet], sample.user, cells, size), len(keys), block=1)
     norms = Norms(signals, learn_boilerplate(signals, accounts), day, eras, shares, np.zeros(0))
 
     some = sample.where(sample.item % (1 + len(sample.item) // _MOST_RATINGS) == 0)
@@ -141,10 +141,15 @@ def learn_norms(signals: Sequence[Signal], accounts: Observed, day: float) -> No
     return replace(norms, concentration=np.array(concentration))
 
 
-def _shares(keys: Ints, cells: Sequence[tuple[Ints, Floats]], size: int) -> Shares:
-    values, counts = np.unique(keys[keys > 0], return_counts=True)
+def _shares(keys: Ints, user: Ints, cells: Sequence[tuple[Ints, Floats]], size: int) -> Shares:
+    # One account's many ratings do not make its value common, since it rates each item once.
+    pairs = np.sort((keys.astype(np.uint64) << np.uint64(32) | user.astype(np.uint64))[keys > 0])
+    values, counts = np.unique(
+        (pairs[_changes(pairs)] >> np.uint64(32)).astype(np.uint32), return_counts=True
+    )
     ranked = np.argsort(-counts, kind="stable")
-    values, rarest = np.sort(values[ranked[:_COMMONEST]]), counts[ranked[_COMMONEST:]].max(initial=1)
+    common = min(np.count_nonzero(counts > LEAST_ALIKE), _COMMONEST)
+    values, rarest = np.sort(values[ranked[:common]]), counts[ranked[common:]].max(initial=1)
     code, width = _codes(values, keys), len(values) + 1
     by_context = sum(
         np.bincount(cell * width + code, weight * (keys > 0), 2 * size * width) for cell, weight in cells
@@ -152,7 +157,7 @@ def _shares(keys: Ints, cells: Sequence[tuple[Ints, Floats]], size: int) -> Shar
     held = np.reshape(by_context, (2, size, width))
     total = held.sum(axis=2, keepdims=True)
     held[..., -1] = 0
-    overall = np.maximum(held.sum(axis=1) / (total.sum(axis=1) + 1e-9), rarest / (counts.sum() + 1))[:, None]
+    overall = np.maximum(held.sum(axis=1) / (total.sum(axis=1) + 1e-9), rarest / (len(pairs) + 1))[:, None]
     share = np.maximum((held + _PRIOR * overall) / (total + _PRIOR), overall)
     # A change of the site may begin or end within an era.
     share[:, :-N_GRADES] = maximum_filter1d(share[:, :-N_GRADES], 3, axis=1)
@@ -161,7 +166,9 @@ def _shares(keys: Ints, cells: Sequence[tuple[Ints, Floats]], size: int) -> Shar
 
 def _concentration(runs: Runs) -> float:
     """The likeliest, going by some of the ratings that have company."""
-    rows = np.repeat(np.arange(len(runs.alike)), runs.alike * (runs.among > 1))
+    # The usual share errs high. A count far below it shows that, and not how items differ.
+    fair = (runs.among > 1) & (2 * runs.alike > 1 + (runs.among - 1) * runs.usual)
+    rows = np.repeat(np.arange(len(runs.alike)), runs.alike * fair)
     some = runs.where(rows[:: 1 + len(rows) // _MOST_COMPARED])
     by_item = np.stack([np.bincount(some.item, some.log_chance(each)) for each in _CONCENTRATIONS])
     fit = np.logaddexp(by_item - by_item.max(axis=0), -_MOST_SAY).sum(axis=1)
