@@ -192,9 +192,9 @@ def test_a_newer_file_says_so(saved, tmp_path):
         saved,
         tmp_path / "new.guard",
         "manifest.json",
-        lambda data: json.dumps(json.loads(data) | {"version": 4}),
+        lambda data: json.dumps(json.loads(data) | {"version": 5}),
     )
-    with pytest.raises(sg.InputError, match=r"version 4.*Upgrade"):
+    with pytest.raises(sg.InputError, match=r"version 5.*Upgrade"):
         sg.ShillingGuard.load(path)
 
 

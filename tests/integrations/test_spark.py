@@ -122,8 +122,11 @@ def test_findings_are_the_local_engines(spread, local, fakes):
     assert_same(spread.campaigns, local.campaigns, "item")
     assert spread.campaigns.dtypes[-2:] == [("kind", "string"), ("probability", "double")]
     assert_same(spread.anomalies, local.anomalies)
-    assert repr(spread) == repr(local)
-    reading = local.summary()["reading"] | {"source": "the Spark frame"}
+    verdict, _, offer = repr(spread).rpartition("\n")
+    assert verdict == repr(local)
+    assert "'uid'" in offer  # Only the Spark frame has this column.
+    signals = {"used": {}, "left": {}, "offered": ["uid"]}
+    reading = local.summary()["reading"] | {"source": "the Spark frame", "signals": signals}
     assert spread.summary() == local.summary() | {
         "reading": reading,
         "cutoff": pytest.approx(local.summary()["cutoff"]),

@@ -60,7 +60,7 @@ def stage(genuine):
             flagged=flagged,
             campaign=campaign,
             target=aim,
-            targets=Targets(*map(np.array, zip(*aims, strict=True)))
+            targets=Targets(*map(np.array, zip(*aims, strict=True)), np.full((len(aims), 1), -1))
             if aims
             else template.verdict.targets.where([]),
             planted=Planted(keys, campaign[observed.user[planted]], keys * 0.0, keys * 0.0),
