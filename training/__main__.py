@@ -11,6 +11,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from shilling_guard.detection import scoring
 from training.examples import measure_scene
@@ -31,15 +32,18 @@ def main() -> None:
     )
     options = parser.parse_args()
     os.environ["NUMBA_NUM_THREADS"] = "1"  # Each core has a process of its own.
-    with TemporaryDirectory() as scratch, ProcessPoolExecutor() as pool:
+    with (
+        TemporaryDirectory() as scratch,
+        ProcessPoolExecutor(initializer=threadpool_limits, initargs=(1,)) as pool,
+    ):
         (folder := options.keep or Path(scratch)).mkdir(exist_ok=True)
         paths = [folder / f"{number}.pickle" for number in range(options.scenes)]
         list(pool.map(partial(measure_scene, options.data), paths, chunksize=10))
-        numbers = range(N_TIE_SCENES * options.scenes // N_SCENES)
-        ties = pd.concat(
-            pool.map(partial(tie_examples, options.data), numbers, chunksize=10), ignore_index=True
-        )
-        models = fit_models(paths, ties, pool)
+        if not (ties := folder / "ties.pickle").exists():
+            numbers = range(N_TIE_SCENES * options.scenes // N_SCENES)
+            rows = pool.map(partial(tie_examples, options.data), numbers, chunksize=10)
+            pd.concat(rows, ignore_index=True).to_pickle(ties)
+        models = fit_models(paths, pd.read_pickle(ties), pool)
     write_model(models[""], options.out)
     if options.held_out:
         options.held_out.mkdir(exist_ok=True)
