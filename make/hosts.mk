@@ -6,10 +6,18 @@ NEEDS_lenskit = "lenskit>=2025.1"
 # RecBole 1.2.1 needs NumPy 1, and does not tell pip so.
 NEEDS_recbole = "recbole==1.2.1" "numpy<2"
 
-.PHONY: test-hosts test-lenskit test-recbole
+.PHONY: test-hosts test-lenskit test-recbole test-postgres
 .PRECIOUS: .venv-%/.host-ready
 
-test-hosts: test-lenskit test-recbole
+test-hosts: test-postgres test-lenskit test-recbole
+
+# The tests start a server of their own. Its programs come from Debian if they are missing.
+test-postgres:
+	command -v initdb || ls /usr/lib/postgresql/*/bin/initdb || \
+		(apt-get update -qq && DEBIAN_FRONTEND=noninteractive apt-get install -y -qq postgresql)
+	$(PYTHON) -m venv .venv-postgres
+	.venv-postgres/bin/python -m pip install --quiet "psycopg[binary]" pytest -e ".[sql]"
+	.venv-postgres/bin/python -m pytest tests/integrations/test_postgres.py
 
 # The import comes first: a host that fails to load must fail the target, not skip its tests.
 test-lenskit test-recbole: test-%: .venv-%/.host-ready

@@ -116,14 +116,14 @@ def clean(
         stage("writing the cleaned table")
         edits = findings.edits(mode=mode.value, round=rounding, keep=to_keep, drop=to_drop)
         with writing(inputs=run.inputs) as outputs, _draft(outputs, out) as draft:
-            write_table(table, file_changes(table, edits), target=out, draft=draft)
+            risks = write_table(table, file_changes(table, edits), target=out, draft=draft)
             if log is not None:
                 write_csv(
                     change_log(table, edits, findings.verdict.campaign),
                     outputs.draft(log),
                     raw=reporting.raw_ids,
                 )
-            risks = formula_warnings(table, edits.kept, out)
+            risks += formula_warnings(table, edits.kept, out)
             done = describe_edits(
                 table, edits, is_surge(findings.verdict), "standard output" if out == "-" else out
             )
@@ -150,7 +150,7 @@ def _draft(outputs: "Outputs", out: str) -> Iterator[Path]:
 
 
 def _absent_warning(table: "RatingTable", flag: str, accounts: list[str]) -> list[str]:
-    absent = sorted(set(accounts) - set(table.users[table.users.isin(accounts)]))
+    absent = sorted(set(accounts) - set(table.users.astype(str))) if accounts else []
     if not absent:
         return []
     return [f"{flag} lists {counted(len(absent), 'account')} with no ratings here: {listed(absent, most=3)}."]

@@ -35,8 +35,12 @@ def reader_may_leave(stream: TextIO) -> Iterator[None]:
     """A reader such as `head` may have had enough, while the run's files are still wanted."""
     try:
         yield
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())  # Or Python would try again as it ends.
+        if not isinstance(error, BrokenPipeError) and stream is not sys.stderr:
+            raise InputError(
+                f"Cannot write to standard output: {error.strerror}. Make room, or name a file."
+            ) from None
 
 
 def warn(messages: Iterable[object]) -> None:

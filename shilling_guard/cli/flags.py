@@ -17,7 +17,7 @@ RatingsFile = Annotated[
     Argument(
         metavar="FILE",
         show_default=False,
-        help="Ratings as text, JSON, Parquet, Feather, SQLite or Excel. '-' is standard input.",
+        help="Text, JSON, Parquet, Feather, SQLite or Excel, or a database's URL. '-' is standard input.",
     ),
 ]
 RawIds = Annotated[
@@ -75,7 +75,8 @@ class ReadingFlags:
     scale: Annotated[str | None, _text("LOW,HIGH[,STEP]", "The rating scale, such as 0.5,5,0.5.")] = None
     unrated: Annotated[str | None, _text("LIST", "Numbers that mean 'not rated', such as 0, or none.")] = None
     time_format: Annotated[
-        str | None, _text("FORM", "s, ms, us, ns, excel, day-first, month-first, or such as %d.%m.%Y.")
+        str | None,
+        _text("FORM", "s, ms, us, ns, excel, julian, day-first, month-first, or such as %d.%m.%Y."),
     ] = None
     decimal: Annotated[str | None, _text("MARK", "The decimal mark: '.' or ','.")] = None
     separator: Annotated[str | None, _text("TEXT", "Between fields: ';', '::', tab, space and so on.")] = None
@@ -93,6 +94,7 @@ class ReadingFlags:
         _text("NAME", "The file in an archive, the table in a database, or the key of a JSON list."),
     ] = None
     repeats: Annotated[str | None, _text("WAY", "Rows of one user and item: latest, sum or keep.")] = None
+    query: Annotated[str | None, _text("SQL", "A SELECT, for a FILE that is a database's URL.")] = None
 
     def keywords(self) -> dict[str, Any]:
         """For `load_table` and `read_ratings`."""

@@ -83,11 +83,10 @@ def inject(
     reading: ReadingFlags,
 ) -> None:
     """Plant a known attack in a copy of a table."""
-    import pyarrow as pa
-
     from shilling_guard import evaluation
     from shilling_guard.evaluation.attacks.options import DEFAULT_SIZE, PLAYED
     from shilling_guard.evaluation.plain import plain_frame, plain_table
+    from shilling_guard.tables.cells import to_table
     from shilling_guard.tables.writing.alike import suffix_alike, write_alike
     from shilling_guard.tables.writing.atomic import check_target, write_csv, writing
     from shilling_guard.tables.writing.converting import WRITERS
@@ -138,9 +137,7 @@ def inject(
                 write_alike(table, injection.ratings, target=out, draft=outputs.draft(out))
             else:
                 with outputs.draft(out).open("wb") as draft:
-                    WRITERS[out.suffix.lower()](
-                        pa.Table.from_pandas(injection.ratings, preserve_index=False), draft
-                    )
+                    WRITERS[out.suffix.lower()]([to_table(injection.ratings)], draft)
             write_csv(labels, outputs.draft(labels_file))
             outputs.write_text(
                 truth_file, json.dumps(_truth(replace(injection, ratings=pairs), options), indent=2) + "\n"

@@ -13,11 +13,9 @@ from shilling_guard.core.errors import InputError
 from shilling_guard.tables.cells import as_text
 from shilling_guard.tables.formats.grid import PADDING, Row
 from shilling_guard.tables.formats.opening import open_grid
-from shilling_guard.tables.formats.source import Source
 from shilling_guard.tables.messages import listed
 from shilling_guard.tables.names import role_of
 from shilling_guard.tables.numbers import MISSING
-from shilling_guard.tables.options import ReadOptions
 from shilling_guard.tables.remedies import reading_side_file
 
 _HEADINGS = {"label", "labels", "class", "flagged", "is_fake", "is_spam", "is_attacker", "truth"}
@@ -90,7 +88,7 @@ def _plain(label: Any) -> str:
 
 @reading_side_file()
 def _read_pairs(path: str | os.PathLike[str]) -> list[tuple[Any, ...]]:
-    grid = open_grid(Source(path), ReadOptions())
+    grid = open_grid(path)
     width = max(2, len(grid.names or ()), *(len(row.cells) for row in grid.head))
     named = _named_columns([Row(0, grid.names)] if grid.names else grid.head)
     start, user_at, label_at = named or (0, 0, 1)

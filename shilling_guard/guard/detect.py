@@ -36,11 +36,12 @@ def detect(
     time_format: str | None = None,
     decisions: Any = None,
     signals: Wanted = None,
+    query: Any = None,
 ) -> Result:
     """Find fake accounts, their targets and anomalous ratings. No labels and no attack size are needed.
 
     Args:
-        data: A path, a pandas, Polars or Arrow frame, a Surprise dataset or trainset, or a matrix.
+        data: A path, a pandas, Polars or Arrow frame, a Surprise dataset or trainset, a matrix or a database.
         fdr: The tolerated false discovery rate: the expected share of real accounts among the flagged.
         scale: The lowest and highest rating, and optionally the step. By default they come from the data.
         columns: The names of the user, item, rating and timestamp columns, where they are unusual.
@@ -48,7 +49,7 @@ def detect(
         seed: Fixes the samples and decoys.
         threads: How many to use; by default one a core. The result does not depend on it.
         noise: The share of ratings that you believe are corrupted. About as many become anomalies.
-        repeats, unrated, time_format: As in `read_ratings`.
+        repeats, unrated, time_format, query: As in `read_ratings`.
         decisions: A mapping from user to "genuine" or "fake", or a table or file with the columns user and
             decision. They bind those accounts, and the detector learns from them.
         signals: The table's other columns to use as evidence, such as addresses or text: a list of names,
@@ -56,7 +57,7 @@ def detect(
     """
     options, decided = check_options(fdr, seed, threads, noise), read_decisions(decisions)
     reading: dict[str, Any] = {"repeats": repeats, "unrated": unrated, "time_format": time_format}
-    reading |= {"columns": columns, "orientation": orientation, "scale": scale}
+    reading |= {"columns": columns, "orientation": orientation, "scale": scale, "query": query}
     table = load_table(data, caller=DETECT, signals=signals, **reading)
     return announced(examine(table, options, decided, threads=threads))
 

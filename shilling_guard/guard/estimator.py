@@ -57,11 +57,12 @@ class ShillingGuard(OutlierMixin, BaseEstimator):
         time_format: str | None = None,
         decisions: Any = None,
         signals: Wanted = None,
+        query: Any = None,
     ) -> None:
         self.fdr, self.scale, self.columns, self.orientation = fdr, scale, columns, orientation
         self.seed, self.threads, self.noise = seed, threads, noise
         self.repeats, self.unrated, self.time_format = repeats, unrated, time_format
-        self.decisions, self.signals = decisions, signals
+        self.decisions, self.signals, self.query = decisions, signals, query
 
     def fit(self, X: Any, y: None = None) -> Self:
         options, decisions = self._options(), read_decisions(self.decisions)

@@ -54,7 +54,7 @@ def write_recbole(data: Any, *, folder: PathLike, columns: Columns | None = None
         writing(inputs=_files_behind(data)) as outputs,
         outputs.draft(home / f"{home.name}.inter").open("wb") as file,
     ):
-        write_delimited(table, file, separator="\t")
+        write_delimited([table], file, separator="\t")
     loaded = [name.split(":")[0] for name in table.column_names]
     return {"dataset": home.name, "data_path": str(home.parent), "load_col": {"inter": loaded}}
 
@@ -63,7 +63,7 @@ def _files_behind(data: Any) -> list[PathLike]:
     """The file that the ratings were read from, which must not be overwritten."""
     if isinstance(data, Result):
         origin = data._findings.table.origin
-        data = origin.source.path if isinstance(origin, FileOrigin) else None
+        data = origin.grid.source.path if isinstance(origin, FileOrigin) else None
     return [os.path.expanduser(data)] if isinstance(data, str | os.PathLike) else []
 
 

@@ -56,7 +56,7 @@ def row_edits(table: RatingTable, edits: Edits, *, every: bool = False) -> RowEd
         np.zeros(len(rows), bool),
     )
     at, own, way = np.searchsorted(rows, repeated.index), repeated["rating"].to_numpy(), table.reading.repeats
-    if way == "keep":
+    if way == "keep" or not table.reading.repeats_stated:
         # The cell of counts holds their sum, which is no one row's.
         new[at] = np.where((new[at] == old[at]) | table.scale.counts, own, new[at])
     elif table.has_ratings or way == "latest":

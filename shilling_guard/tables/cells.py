@@ -3,12 +3,16 @@
 import json
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from datetime import date, datetime
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
+
+from shilling_guard.core.arrays import Bools, Ints
 
 _FORMULA = r"^(?:[\t\r\n]|\s*[=+\-@\x{FF1D}\x{FF0B}\x{FF0D}\x{FF20}])"  # The last four are full-width.
 _SIGNED_NUMBER = r"^[+-](?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?$"
@@ -19,6 +23,11 @@ def from_pandas(values: pd.Series | pd.Index) -> pa.Array:
     if isinstance(values.dtype, pd.SparseDtype):
         values = pd.Series(np.asarray(values))
     try:
+        if isinstance(
+            values.dtype, pd.DatetimeTZDtype
+        ):  # pyarrow would ask for `values`, of which pandas warns.
+            in_utc = pd.DatetimeIndex(values).tz_convert(None).to_numpy()
+            return pa.array(in_utc, pa.timestamp(values.dtype.unit, values.dtype.tz), from_pandas=True)
         column = pa.array(values, from_pandas=True)
     except (pa.ArrowException, OverflowError, UnicodeError):
         return text_array(
@@ -44,6 +53,10 @@ def to_frame(table: pa.Table, frame: pd.DataFrame | None = None) -> pd.DataFrame
     return frame
 
 
+def to_table(frame: pd.DataFrame) -> pa.Table:
+    return pa.table([from_pandas(column) for _, column in frame.items()], list(map(str, frame.columns)))
+
+
 def as_text(column: pa.Array) -> pa.Array:
     """Each value as a person would write it, and an empty text for a null."""
     if isinstance(column, pa.ChunkedArray):
@@ -59,27 +72,36 @@ def as_text(column: pa.Array) -> pa.Array:
     try:
         return pc.fill_null(column.cast(pa.string()), "")
     except pa.ArrowException:
-        return text_array(map(_spelt, column.to_pylist()))
+        return text_array(map(spelt, column.to_pylist()))
 
 
-def _spelt(value: Any) -> str:
+def spelt(value: Any) -> str:
     if isinstance(value, list | dict):
         return json.dumps(value, ensure_ascii=False, default=str, skipkeys=True)
-    return "" if value is None else value.hex() if isinstance(value, bytes) else str(value)
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value))
+    return "" if value is None else value.hex() if isinstance(value, bytes | memoryview) else str(value)
 
 
 def typed_array(values: Sequence[Any]) -> pa.Array:
     """Typed if the values agree on a plain type, else text."""
     kinds = set(map(type, values)) - {type(None)}
-    if kinds in ({int}, {bool}, {float}, {int, float}):
-        with suppress(OverflowError, pa.ArrowException):
-            return pa.array(values)
-    whole = (int(value) if isinstance(value, float) and value.is_integer() else value for value in values)
-    return (
-        text_array(None if value is None else _spelt(value) for value in whole)
-        if kinds
-        else pa.nulls(len(values))
-    )
+    if kinds in (set(), {int}, {bool}, {float}, {int, float}, {Decimal}, {date}, {datetime}):
+        with suppress(OverflowError, TypeError, pa.ArrowException):
+            column = pa.array(values)
+            return column.cast(pa.timestamp("us", "UTC")) if getattr(column.type, "tz", None) else column
+    return text_array(None if value is None else spelt(value) for value in values)
+
+
+def unified(parts: Sequence[pa.Array]) -> pa.ChunkedArray:
+    """One column of the parts, as text if their types have nothing in common."""
+    try:
+        column = pa.concat_tables(
+            (pa.table([part], ["cells"]) for part in parts), promote_options="permissive"
+        )[0]
+    except pa.ArrowException:
+        column = pa.chunked_array([part.cast(pa.string()) for part in parts], pa.string())
+    return column.cast(pa.string()) if column.type == pa.null() else column
 
 
 def text_array(texts: Iterable[str | None]) -> pa.Array:
@@ -126,3 +148,14 @@ def joined(texts: pa.Array) -> bytes:
         return b""
     offsets = np.frombuffer(texts.buffers()[1], np.int32)
     return bytes(texts.buffers()[2][offsets[texts.offset] : offsets[texts.offset + len(texts)]])
+
+
+def as_bools(mask: pa.Array) -> Bools:
+    return np.asarray(pc.fill_null(mask, False).to_numpy(zero_copy_only=False))
+
+
+def replaced(values: pa.Array, rows: Ints, new: pa.Array) -> pa.Array:
+    """A copy with `new` at `rows`."""
+    order = np.arange(len(values))
+    order[rows] = len(values) + np.arange(len(rows))
+    return pa.concat_arrays([values, new]).take(order)

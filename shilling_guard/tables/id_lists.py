@@ -9,12 +9,9 @@ from shilling_guard.tables.cells import as_text
 from shilling_guard.tables.formats.delimited import Delimited, first_lines
 from shilling_guard.tables.formats.grid import PADDING, Grid
 from shilling_guard.tables.formats.opening import open_grid
-from shilling_guard.tables.formats.source import Source
-from shilling_guard.tables.formats.text import Text
 from shilling_guard.tables.messages import listed
 from shilling_guard.tables.names import has_name, role_of
 from shilling_guard.tables.numbers import is_number
-from shilling_guard.tables.options import ReadOptions
 from shilling_guard.tables.remedies import reading_side_file
 
 _ACCOUNTS_ROW = re.compile(
@@ -37,7 +34,7 @@ _NAME_COLUMNS = (
 @reading_side_file()
 def read_item_names(path: Any) -> dict[str, str]:
     """Item ids to names, from columns that a header names so, or else from the first two."""
-    grid = open_grid(Source(path), ReadOptions())
+    grid = open_grid(path)
     if isinstance(grid, Delimited):
         grid = max(_readings(grid), key=_starts_with_ids)
     names = grid.names or (grid.head[0].cells if grid.head else [])
@@ -70,15 +67,15 @@ def read_item_names(path: Any) -> dict[str, str]:
 @reading_side_file()
 def read_accounts(path: Any) -> list[str]:
     """One id a line, or a table whose header names a user column, such as a part of accounts.csv."""
-    source = Source(path)
-    is_text = not source.start().startswith((b"PK", b"PAR1", b"\xd0\xcf"))
-    grid = open_grid(source, ReadOptions())
+    grid = open_grid(path)
     names = grid.names or (grid.head[0].cells if grid.head else [])
     place = next((at for at, name in enumerate(names) if role_of(name, surely=True) == "user"), None)
     if isinstance(grid, Delimited) and any(map(_ACCOUNTS_ROW.match, first_lines(grid.text)[:1])):
         place = None  # A word of its reason is no heading.
-    if is_text and (place is None or len(names) == 1):  # A whole line is an id, spaces and commas too.
-        grid, names = Delimited(Text(source), separator="\x1e"), names[:1]
+    if isinstance(grid, Delimited) and (
+        place is None or len(names) == 1
+    ):  # A whole line is an id, spaces and commas too.
+        grid, names = Delimited(grid.text, separator="\x1e"), names[:1]
     start = grid.head[0].line if place is not None and grid.names is None else 0
     ids: list[str] = []
     for block in grid.blocks(max(1, len(names)), [place or 0]):
@@ -89,7 +86,7 @@ def read_accounts(path: Any) -> list[str]:
 def read_columns(path: Any, wanted: Sequence[str]) -> Iterator[tuple[Any, ...]]:
     """For each row of a table with these headings: its place, for messages, and then its cells as text."""
     with reading_side_file():
-        grid = open_grid(Source(path), ReadOptions())
+        grid = open_grid(path)
         names = grid.names or (grid.head[0].cells if grid.head else [])
         plain = [name.strip().lower() for name in names]
         if not set(wanted) <= set(plain):

@@ -75,13 +75,14 @@ _NOT_ITS_OWN = {
     role: frozenset(words.split())
     for role, words in {
         "user": "seller vendor merchant shop store owner reply replied moderator admin agent "
-        "support developer publisher referrer session order book num total count is has",
-        "item": "reply related similar next previous num total count is has per by",
+        "support developer publisher referrer session order book n num total count is has",
+        "item": "reply related similar next previous n num total count is has per by",
         "rating": "avg average mean median weighted helpful helpfulness vote votes total num "
         "count sum min max sentiment spam fraud risk trust toxicity confidence predicted "
         "age content seller price order",
         "timestamp": "reply replied response birth join joined signup registered registration "
-        "release released start finish expiry expires delivery delivered shipping shipped zone",
+        "release released start finish expiry expires delivery delivered shipping shipped zone since "
+        "retrieval retrieved scrape scraped crawl crawled fetched export exported extracted ingested",
     }.items()
 }
 _TIME_WORDS = (
@@ -171,6 +172,12 @@ def meaning_of(name: object) -> Name | None:
 
 def is_own(words: Iterable[str], role: str) -> bool:
     return _NOT_ITS_OWN[role].isdisjoint(words)
+
+
+def mentions(name: object, role: str) -> bool:
+    """Whether any word of it names the role, as in "user_pseudo_id"."""
+    words = words_of(name)
+    return is_own(words, role) and any(role_of(word, surely=True) == role for word in words)
 
 
 def is_key(name: object) -> bool:

@@ -147,7 +147,9 @@ class RatingParser:
     def _parse_spelt(self, text: str, place: Callable[[], str]) -> float:
         spelt = None if is_number(text) else read_spelt(text)
         # One word among digits is more likely a slip, or a row out of step, than a rating.
-        if spelt is None or (self._has_digits and number_in(text) == text and text.lower() not in _BOOLEANS):
+        if spelt is None or (
+            self._has_digits and not re.search(r"\d", text) and text.lower() not in _BOOLEANS
+        ):
             raise InputError(
                 f"{place()}: the rating {shown(text)} is not a number. "
                 "Correct it, or leave it empty if there is no rating."

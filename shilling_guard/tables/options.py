@@ -37,13 +37,16 @@ class ReadOptions:
     sheet: str | None = None
     member: str | None = None
     repeats: str | None = None
+    query: Any = None
 
     def __post_init__(self) -> None:
         _check_choice("orientation", self.orientation, ORIENTATIONS)
         _check_choice("way to treat repeats", self.repeats, REPEATS)
         _check_choice("decimal mark", self.decimal, (".", ","))
         if "%" not in str(self.time_format):
-            _check_choice("time format", self.time_format, (*TIME_UNITS, "excel", *DATE_ORDERS, "%d.%m.%Y"))
+            _check_choice(
+                "time format", self.time_format, (*TIME_UNITS, "excel", "julian", *DATE_ORDERS, "%d.%m.%Y")
+            )
         if self.separator is not None and (not self.separator or set(self.separator) & set('"\r\n\0')):
             raise InputError(f"{shown(self.separator)} cannot be a separator. Give one such as ';' or '::'.")
         if self.skip_lines is not None and self.skip_lines < 0:
@@ -107,3 +110,6 @@ def _check_encoding(encoding: str | None) -> None:
         raise InputError(
             f"{shown(encoding)} is no text encoding. Use one such as utf-8, cp1252, cp1251, gbk or cp932."
         ) from None
+
+
+NO_CHOICES = ReadOptions()

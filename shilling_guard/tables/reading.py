@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from shilling_guard.tables.formats.query import is_database
 from shilling_guard.tables.meaning.files import read_file
 from shilling_guard.tables.meaning.frames import read_memory
 from shilling_guard.tables.meaning.records import Triples
@@ -37,6 +38,7 @@ def read_ratings(
     sheet: str | None = None,
     member: str | None = None,
     repeats: str | None = None,
+    query: Any = None,
 ) -> pd.DataFrame:
     """Read a table as the columns user, item, rating and, if it has times, timestamp in Unix seconds.
 
@@ -51,7 +53,8 @@ def read_ratings(
         orientation: For a matrix or a wide sheet, "users-by-items" or "items-by-users".
         scale: `(low, high)` or `(low, high, step)`. A rating outside it is refused.
         unrated: The numbers that mean "not rated". An empty list says that none does.
-        time_format: "s", "ms", "us", "ns", "excel", "day-first", "month-first", or a strftime pattern.
+        time_format: "s", "ms", "us", "ns", "excel", "julian", "day-first", "month-first", or a strftime
+            pattern.
         decimal: The decimal mark, "." or ",".
         separator: The text between fields. A space means any run of spaces and tabs.
         encoding: The text encoding, such as "cp1251".
@@ -61,6 +64,7 @@ def read_ratings(
         member: The file in an archive, the table in a database, or the key of a JSON document's records.
         repeats: For rows of one user and item: "latest", "sum" or "keep". By default ratings take the latest,
             and counts and events are kept.
+        query: A SELECT, for a `source` that is a SQLAlchemy URL, engine or connection.
 
     Raises:
         InputError: With the place, the value and the remedy.
@@ -68,7 +72,7 @@ def read_ratings(
     with speaking_to(READ_RATINGS):
         options = ReadOptions(
             columns, orientation, scale, unrated, time_format, decimal,
-            separator, encoding, header, skip_lines, sheet, member, repeats,
+            separator, encoding, header, skip_lines, sheet, member, repeats, query,
         )  # fmt: skip
     settled = read_settled(source, options, READ_RATINGS)
     for warning in settled.reading.warnings:
@@ -100,6 +104,7 @@ def read_settled(
             options, **{name: carried[name] for name in carried if getattr(options, name) is None}
         )
     is_file = isinstance(data, str | os.PathLike) or hasattr(type(data), "read")
+    is_file &= options.query is None and not is_database(data)
     with speaking_to(caller):
         settled = settle((read_file if is_file else read_memory)(data, options), options, strays=strays)
     if caller is not None:

@@ -70,5 +70,5 @@ def _argument(name: str, value: str) -> str:
 
 
 READ_RATINGS = Caller(READ_OPTIONS)
-DETECT = Caller(("columns", "orientation", "scale", "unrated", "time_format", "repeats"))
+DETECT = Caller(("columns", "orientation", "scale", "unrated", "time_format", "repeats", "query"))
 NO_OPTIONS = Caller(())

@@ -10,6 +10,7 @@ _MARKED = re.compile(
     rf"(?P<after>(?: ?(?:/|out of|of|von|sur|de) ?(?P<top>{_NUMBER}))?(?:{_STARS})?| ?(?P<percent>%))",
     re.IGNORECASE,
 )
+_PHRASE = re.compile(rf"\D*({_NUMBER})\W*[^\W\d]\D*({_NUMBER})\D*")  # in any language, and either order
 _COUNTING = ("zero", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten")
 _WORDED = re.compile(rf"(?P<word>{'|'.join(_COUNTING)})(?P<after>{_STARS})?", re.IGNORECASE)
 _GLYPHS = re.compile(r"(?P<full>(?:[★⭐🌟*]\ufe0f?)*)(?P<half>½)?(?P<empty>[☆✩]*)")
@@ -41,6 +42,9 @@ def read_spelt(text: str) -> Spelt | None:
         return Spelt(_number(marked["number"]), _number(top) if top else None)
     if worded := _WORDED.fullmatch(text):
         return Spelt(_COUNTING.index(worded["word"].lower()))
+    if phrase := _PHRASE.fullmatch(text):
+        value, most = sorted(map(_number, phrase.groups()))
+        return Spelt(value, most) if most in (5, 10, 100) and (" " in text or not text.isascii()) else None
     if text and (glyphs := _GLYPHS.fullmatch(text)):
         return Spelt(len(_TONES.sub("", glyphs["full"])) + 0.5 * bool(glyphs["half"]))
     return None

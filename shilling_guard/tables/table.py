@@ -22,8 +22,8 @@ class Further(NamedTuple):
     names: Sequence[Any] = ()
     roles: Sequence[int] = ()  # the places of those that the ratings are read from
     item: int = 0
-    # Given a number of rows, or None for all, it gives a function from a column's place to its cells.
-    read: Callable[[int | None], Callable[[int], pa.Array]] = lambda _: pa.nulls
+    # The cells of the columns at some places, in some rows or in all.
+    read: Callable[[Sequence[int], Ints | None], list[pa.Array]] = lambda *_: []
 
 
 @dataclass(frozen=True)
@@ -68,6 +68,7 @@ class Reading:
     guests: int  # Ratings that belong to no account.
     repeats: str  # One of `options.REPEATS`.
     signals: SignalChoice = SignalChoice()
+    repeats_stated: bool = False  # Only then does cleaning merge their rows.
 
     def describe(self) -> str:
         """One line: layout, columns, scale and counts."""
@@ -84,7 +85,7 @@ class Reading:
             f"a table of {self.kind}",
         ]
         if self.merged:
-            how = "added up" if self.repeats == "sum" else "the latest wins"
+            how = "added up" if self.repeats == "sum" else "the latest counts"
             parts.append(f"merged {counted(self.merged, 'repeated rating')} ({how})")
         if self.skipped:
             causes = (counted(count, f"{cause} row") for cause, count in self.skipped.items())
@@ -94,7 +95,7 @@ class Reading:
     def as_dict(self) -> dict[str, Any]:
         scale = self.scale and {name: getattr(self.scale, name) for name in ("low", "high", "step")}
         plain = {"scale": scale, "warnings": list(self.warnings), "signals": self.signals.as_dict()}
-        return asdict(self) | plain
+        return {name: each for name, each in asdict(self).items() if name != "repeats_stated"} | plain
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,6 +9,7 @@ from shilling_guard.tables.loading import load_table
 from shilling_guard.tables.options import ReadOptions
 from shilling_guard.tables.reading import read_settled
 from shilling_guard.tables.table import as_written
+from shilling_guard.tables.writing.atomic import writing
 from shilling_guard.tables.writing.rewriting import write_table
 
 
@@ -66,7 +67,10 @@ def rewrite():
             round=False,
         )
         target = path.with_name(name or f"clean-{path.name}")
-        write_table(table, file_changes(table, edits), target=target, draft=target)
+        with writing() as outputs:
+            rewrite.said = write_table(
+                table, file_changes(table, edits), target=target, draft=outputs.draft(target)
+            )
         return target
 
     return rewrite

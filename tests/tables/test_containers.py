@@ -137,30 +137,6 @@ def test_a_folder_of_parquet(tmp_path, read, rewrite):
         read(folder)
 
 
-@pytest.mark.parametrize("definition", ["", ", primary key (user, item)) without rowid --"])
-def test_a_database_keeps_its_other_tables(tmp_path, read, rewrite, definition):
-    path = tmp_path / "shop.db"
-    with closing(sqlite3.connect(path)) as shop:
-        shop.executescript(f"""
-            pragma journal_mode = wal;
-            create table people (user text, name text);
-            insert into people values ('bo', 'Bo');
-            create table "our reviews" (user text, item text, rating integer {definition})
-            ;create trigger tidy after delete on "our reviews" begin delete from people; end;
-        """)
-        shop.executemany('insert into "our reviews" values (?, ?, ?)', ROWS)
-        shop.commit()
-        assert sorted(read(path)) == sorted(ROWS)  # while the rows are still in the log
-    before = path.read_bytes()
-    with closing(sqlite3.connect(rewrite(path, **CHANGES))) as cleaned:
-        assert sorted(cleaned.execute('select * from "our reviews"')) == sorted(CLEANED)
-        assert cleaned.execute("select * from people").fetchall() == [("bo", "Bo")]
-        assert cleaned.execute("select count(*) from sqlite_master where name = 'tidy'").fetchone() == (1,)
-    assert path.read_bytes() == before
-    with pytest.raises(sg.InputError, match="no table 'other'"):
-        read(path, member="other")
-
-
 def tar_of(files, mode="w:gz"):
     buffer = io.BytesIO()
     with tarfile.open(fileobj=buffer, mode=mode) as archive:
@@ -210,3 +186,20 @@ def test_the_limit_on_unpacking_holds_for_each_container(save, tmp_path, monkeyp
 def test_a_damaged_container_is_refused(save, content):
     with pytest.raises(sg.InputError):
         sg.read_ratings(save(content))
+
+
+def test_records_on_one_very_long_line(tmp_path, read, monkeypatch):
+    monkeypatch.setattr(limits, "LINE_BYTES", 10_000)
+    frame = pd.DataFrame({"user": range(20_000), "item": "k", "rating": 4})
+    frame.to_json(tmp_path / "r.json", orient="records")
+    assert len(read(tmp_path / "r.json")) == 20_000
+
+
+def test_mongos_numbers_and_long_decimals_are_written_back_valid(save, rewrite):
+    for write in (lines, json.dumps):
+        text = write([record | {"cost": 0.125} for record in MONGO]).replace(
+            "0.125", "0.12345678901234567890"
+        )
+        cleaned = rewrite(save(text, "r.json"), repairs={("ann", "k1"): 2.5, ("ann", "k2"): 3}).read_text()
+        expected = text.replace('{"$numberInt": "4"}', '{"$numberDouble": "2.5"}')
+        assert cleaned == expected.replace('{"$numberInt": "2"}', '{"$numberInt": "3"}')

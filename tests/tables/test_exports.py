@@ -262,6 +262,8 @@ def test_ratings_on_two_scales_are_refused(save):
         "Tue Nov 14 2023 23:13:20 GMT+0100 (Central European Standard Time)",
         "Tue Nov 14 2023 17:13:20 GMT-0500",
         "Tue Nov 14 17:13:20 EST 2023",
+        "Wed Nov 15 06:13:20 GMT+08:00 2023",
+        "Tue Nov 14 17:13:20 GMT-5 2023",
         "Tue, 14 Nov 2023 22:13:20 GMT",
         "11/14/2023 5:13:20 PM EST",
         "2023-11-15 06:13:20 UTC+8",

@@ -134,12 +134,19 @@ def test_other_scripts_are_guessed_and_can_be_stated(encoding, names, save, read
     assert not read(path, encoding=encoding).reading.warnings
 
 
-def test_a_late_or_stray_byte_does_not_spoil_the_rest(save, read, monkeypatch):
-    found = read(save(PLAIN.encode() + "René,k2,1\n".encode("cp1252")))
-    assert found == [*RATINGS, ("René", "k2", 1)]
-    assert found.warned("line 7")
-    monkeypatch.setattr(source, "CHUNK_BYTES", 16)
-    assert read(save(PLAIN.encode() + "René,k2,1\n".encode("cp1252"))) == found
+def test_the_first_accent_may_come_late(save, read, monkeypatch):
+    monkeypatch.setattr(source, "CHUNK_BYTES", 4096)
+    text = "user,item,rating\n" + "".join(f"u{row},k1,4\n" for row in range(2000)) + "René,k2,1\n"
+    for encoding in ("utf-8", "cp1252"):
+        assert read(save(text.encode(encoding)))[-1] == ("René", "k2", 1)
+
+
+def test_a_file_in_two_encodings_is_refused_or_warned_of_and_keeps_its_bytes(save, read, rewrite):
+    with pytest.raises(InputError, match="line 7: this is not utf-8"):
+        read(save(PLAIN.encode() + "René,k2,1\n".encode("cp1252")))
+    path = save(PLAIN.encode() + "René,k2,1\nMüller,k2,1\n".encode("cp1252"))
+    assert read(path).warned("--encoding")
+    assert rewrite(path, drop=["NA"]).read_bytes() == path.read_bytes().replace(b"NA,k1,5\n", b"")
 
 
 @pytest.mark.parametrize("pack", [gzip.compress, bz2.compress, lzma.compress])

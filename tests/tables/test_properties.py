@@ -182,6 +182,10 @@ def test_any_bytes_are_read_or_refused_and_what_is_read_can_be_written(content, 
             rewrite(path, name, drop=[table.users[0]], repairs={last: table.scale.low})
 
 
+def cells(block):
+    return [[text.strip(" \t") for text in column.to_pylist()] for column in block.columns]
+
+
 @thorough
 @given(
     pieces=st.lists(
@@ -197,7 +201,7 @@ def test_pyarrow_and_csv_split_lines_alike(pieces, separator):
         plain, _ = splitter.plain_block(lines, 1, 2, final=True)
         assert fast.lines.tolist() == plain.lines.tolist()
         assert fast.sizes.tolist() == plain.sizes.tolist()
-        assert list(map(fast.cells, range(len(lines)))) == list(map(plain.cells, range(len(lines))))
+        assert cells(fast) == cells(plain)
 
 
 @seeded

@@ -10,6 +10,7 @@ import pytest
 import shilling_guard as sg
 from shilling_guard.core.signals import Signal, numbers_of
 from shilling_guard.evaluation.synthetic import generate
+from shilling_guard.tables.cells import from_pandas
 from shilling_guard.tables.loading import load_table
 from shilling_guard.tables.signals import minhash
 from shilling_guard.tables.signals.tagging import signal_of, tags_of
@@ -47,7 +48,7 @@ def tags(kind, cells):
     ],
 )
 def test_a_column_is_known_by_its_content(kind, cells):
-    column = pa.concat_arrays([array := pa.array(cells), pa.nulls(2000, array.type)])
+    column = pa.concat_arrays([array := from_pandas(pd.Series(cells)), pa.nulls(2000, array.type)])
     assert signal_of("anything", column).kind == kind
 
 

@@ -80,7 +80,10 @@ def take_census(recipe: Recipe, records: Records, settled: Settled | None) -> Ce
         len(settled.rating),
         settled.merging,
         settled.time is not None,
-        [*records.warnings, *(text for text in settled.reading.warnings if "as guests'" in text)],
+        [
+            *records.warnings,
+            *(text for text in settled.reading.warnings if "as guests'" in text or "were rounded" in text),
+        ],
         strays,
     )
 

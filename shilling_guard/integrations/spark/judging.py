@@ -1,7 +1,7 @@
 """Anomalies and cleaned rows, worked out by each partition for itself. This runs on the executors."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -121,7 +121,7 @@ class Judge:
             rows=cells if kept.rows is None else kept.rows[cells],
             scale=self.scale,
             has_ratings=kept.has_ratings,
-            reading=kept.reading,
+            reading=replace(kept.reading, repeats_stated=self.recipe.options.repeats is not None),
             origin=kept.origin,
             unrated=kept.unrated,
             repeated=kept.repeated,

@@ -1,6 +1,7 @@
 """A Spark DataFrame of ratings: which column is which, and the shuffle that makes accounts whole."""
 
 import os
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,6 +11,7 @@ from pyspark.sql import DataFrame, functions, types
 from shilling_guard.core.errors import InputError
 from shilling_guard.integrations.spark.parts import POSITION, Recipe, column_at
 from shilling_guard.integrations.spark.session import failing_plainly, find_session, refuse_connect
+from shilling_guard.tables.formats.folders import refuse_versioned
 from shilling_guard.tables.meaning.layout import no_ratings
 from shilling_guard.tables.meaning.roles import find_roles
 from shilling_guard.tables.meaning.sample import SAMPLE_ROWS
@@ -66,9 +68,7 @@ def open_source(
     head = readable.limit(SAMPLE_ROWS).toArrow()
     if not len(head):
         raise no_ratings(name)
-    roles = find_roles(
-        names, lambda at: head.column(at).combine_chunks(), options.columns, named=True, source=name
-    )
+    roles = find_roles(names, options.columns, lambda _: head.column, named=True, source=name)
     for role, place in roles.places.items():
         if not is_plain[place]:
             kind = frame.schema[place].dataType.simpleString()
@@ -79,7 +79,9 @@ def open_source(
     if signals:  # The first rows may all be of one item.
         at_random = functions.xxhash64(*(column_at(roles.places[role]) for role in ("user", "item")))
         head = readable.orderBy(at_random).limit(SIGNAL_ROWS).toArrow()
-    choice, places = choose_signals(signals, names, roles.used, roles.places["item"], head.column)
+    choice, places = choose_signals(
+        signals, names, roles.used, roles.places["item"], lambda places: head.select(places).columns
+    )
 
     time = column_at(roles.places["timestamp"]) if "timestamp" in roles.places else None
     ends = [functions.min(time), functions.max(time)] if time else []
@@ -103,8 +105,11 @@ def spark_path(path: str) -> str:
 
 def _read_parquet(path: str, threads: int | None) -> DataFrame:
     remedy = "The Spark engine reads a Parquet file or a folder of them"
+    if re.search(r"://[^/@]*:(?!\d+(/|$))|^(postgres|mysql|mariadb|sqlite|mssql|oracle)[\w+]*://", path):
+        raise InputError(f"{remedy}. For a database, give it the frame from spark.read.jdbc.")
     if "://" not in path and not os.path.exists(path):
         raise InputError(f"There is no file or folder {path}. For a cluster's store, give a full URL.")
+    refuse_versioned(path)
     if os.path.isfile(path):
         try:
             with open(path, "rb") as file:

@@ -13,9 +13,9 @@ import pyarrow.compute as pc
 
 from shilling_guard.core.arrays import Ints
 from shilling_guard.tables import limits
-from shilling_guard.tables.cells import joined
+from shilling_guard.tables.cells import as_bools, joined, replaced
 from shilling_guard.tables.formats.fields import SPACES, Splitter
-from shilling_guard.tables.formats.grid import HEAD_ROWS, PADDING, Block, Patch, Row, as_bools, replaced
+from shilling_guard.tables.formats.grid import HEAD_ROWS, PADDING, Block, Grid, Patch, Row
 from shilling_guard.tables.formats.text import Text, split_lines
 from shilling_guard.tables.names import is_header, roles_named
 from shilling_guard.tables.numbers import is_number
@@ -36,18 +36,12 @@ _FEW_COLUMNS = 1000  # Of a wider table, only the wanted columns are built.
 _SPLICED_COLUMNS = 100  # A pattern that passes more fields grows too large.
 
 
-class Delimited:
+class Delimited(Grid):
     unit = "line"
-    names: list[str] | None = None
-    nested: Sequence[int] = ()
 
     def __init__(self, text: Text, *, separator: str | None = None, skip_lines: int = 0) -> None:
-        self.text, self.name, self.n_lines, self.warnings = (
-            text,
-            text.source.name,
-            text.n_lines,
-            text.warnings,
-        )
+        super().__init__(text.source, text.warnings)
+        self.text, self.n_lines = text, text.most_lines
         lines = first_lines(text, skip_lines)
         declared = re.fullmatch(r'"?sep=(.)"?\s*', lines[0]) if lines else None  # Excel's own hint.
         separator = separator or (declared[1] if declared and declared[1] not in '"\0\r' else None)
@@ -58,9 +52,9 @@ class Delimited:
             if line > bool(declared)
         ]
         self.kind = f"{_SEPARATORS.get(self.separator, repr(self.separator))}-separated text"
-        if text.encoding != "utf-8":
+        if not text.encoding.startswith("utf-8"):
             self.kind += f" in {text.encoding}"
-        self.suffixes: tuple[str, ...] = _SUFFIXES.get(self.separator, ())
+        self.suffixes = _SUFFIXES.get(self.separator, ())
 
     @property
     def separator(self) -> str:
@@ -76,6 +70,14 @@ class Delimited:
                 )
                 rest, line = joined(lines[used:]), line + used
                 yield block
+
+    def texts(self, block: Block) -> pa.Array:
+        if (width := len(block.columns)) <= _FEW_COLUMNS or block.raw is None:
+            return super().texts(block)
+        rows = (self._splitter.records([record], width)[0][0] for record in block.raw.to_pylist())
+        return pa.array(
+            chain.from_iterable(row[:width] + [""] * (width - len(row)) for row in rows), pa.string()
+        )
 
     def rewrite(self, out: IO[bytes], patch: Patch) -> None:
         write = self.text.writer(out)
@@ -209,7 +211,13 @@ def _rows(splitter: Splitter, lines: list[str]) -> list[Row]:
 def _likely_separator(lines: list[str]) -> str:
     sample = "".join(lines)
     present = [mark for mark in _SEPARATORS if mark in sample or (mark == SPACES and "\t" in sample)]
-    return max(present, key=lambda mark: _fit(mark, lines), default=",")
+    fits = {mark: _fit(mark, lines) for mark in present}
+    # Sentences have spaces and commas too, but not the same number on each line.
+    return max(
+        (mark for mark, fit in fits.items() if any(fit[:2]) or fit[3] > 0.4),
+        key=fits.__getitem__,
+        default="\t",
+    )
 
 
 def _fit(separator: str, lines: list[str]) -> tuple[bool, bool, bool, float]:

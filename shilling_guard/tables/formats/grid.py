@@ -1,16 +1,18 @@
 """What every file format offers: rows of cells to read, and a way to write them back changed."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import IO, NamedTuple, Protocol
+from typing import IO, NamedTuple
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from shilling_guard.core.arrays import Bools, Floats, Ints
 from shilling_guard.tables.cells import as_text
+from shilling_guard.tables.formats.folders import Folder
+from shilling_guard.tables.formats.source import Source
 from shilling_guard.tables.numbers import NumberStyle
 
 HEAD_ROWS = 200
@@ -45,9 +47,9 @@ class Block:
             raw,
         )
 
-    def cells(self, row: int) -> list[str]:
-        values = (column[row].as_py() for column in self.columns)
-        return ["" if value is None else str(value).strip(PADDING) for value in values]
+    def row(self, row: int) -> "Block":
+        raw = None if self.raw is None else self.raw[row : row + 1]
+        return Block([column[row : row + 1] for column in self.columns], self.lines[row : row + 1], None, raw)
 
 
 @dataclass(frozen=True)
@@ -68,6 +70,14 @@ class Patch:
     def levels(self) -> Floats:
         return np.unique(self.values)
 
+    def cells(self) -> Iterator[tuple[int, int, float, str]]:
+        """The line and column of each that changes, and its new value as a number and as text."""
+        texts = self.style.spell(self.values).to_pylist()
+        return zip(self.lines.tolist(), self.columns.tolist(), self.values.tolist(), texts, strict=True)
+
+    def kept_columns(self, width: int) -> list[int]:
+        return sorted(set(range(width)) - set(self.dropped_columns))
+
     def within(self, lines: Ints) -> tuple[Bools, Ints, "Patch"]:
         """For a block's lines: which stay, the row of each changed cell, and the patch of those cells."""
         first, last = (lines[0], lines[-1]) if len(lines) else (1, 0)
@@ -77,24 +87,41 @@ class Patch:
         return ~np.isin(lines, self.dropped_lines[gone]), np.searchsorted(lines, cells.lines), cells
 
 
-class Grid(Protocol):
+class Grid(ABC):
     """A file of one format."""
 
-    name: str  # For messages.
     kind: str  # Such as "tab-separated text".
-    unit: str  # What the format calls a line.
-    suffixes: tuple[str, ...]  # The extensions that mean this format.
-    names: list[str] | None  # The column names, where the format holds them apart from the rows.
-    nested: Sequence[int]  # The columns that are keys within others, such as author.steamid.
     head: list[Row]  # The first rows that are not empty, as trimmed text.
-    n_lines: int
-    warnings: list[str]
+    n_lines: int  # at most
+    unit = "row"  # What the format calls a line.
+    suffixes: Sequence[str] = ()  # The extensions that mean this format.
+    names: list[str] | None = None  # The column names, where the format holds them apart from the rows.
+    nested: Sequence[int] = ()  # The columns that are keys within others, such as author.steamid.
+    has_fixed_types = False  # Whether a column's type is the same in every block.
+    losses = ""  # What a rewritten copy lacks.
 
+    def __init__(self, source: Source | Folder, warnings: Iterable[str] = ()) -> None:
+        self.source, self.name, self.warnings = source, source.name, list(warnings)
+
+    @abstractmethod
     def blocks(self, width: int, wanted: Sequence[int] | None = None) -> Iterator[Block]:
         """All rows, as `width` columns. Columns that are not `wanted` may be left null."""
 
+    @abstractmethod
     def rewrite(self, out: IO[bytes], patch: Patch) -> None:
-        """Write the file again, changing nothing but what the patch says."""
+        """Write the table again, changing no cell but as the patch says."""
+
+    def original(self) -> Iterable[bytes] | None:
+        """The whole file, for when nothing changes."""
+        return self.source.chunks() if isinstance(self.source, Source) else None
+
+    def check_values(self) -> None:  # noqa: B027
+        """Refuse a file with cells whose values are not known, before it is written anew."""
+
+    def texts(self, block: Block) -> pa.Array:
+        """All cells of a block, row by row."""
+        order = np.arange(len(block.columns) * len(block.lines)).reshape(len(block.columns), -1).T.ravel()
+        return pa.concat_arrays(list(map(as_text, block.columns))).take(order)
 
 
 def head_of(columns: Iterable[pa.Array]) -> list[Row]:
@@ -108,14 +135,3 @@ def text_columns(rows: Sequence[Sequence[str]], places: Iterable[int]) -> list[p
     return [
         pa.array([row[place] if place < len(row) else "" for row in rows], pa.string()) for place in places
     ]
-
-
-def as_bools(mask: pa.Array) -> Bools:
-    return np.asarray(pc.fill_null(mask, False).to_numpy(zero_copy_only=False))
-
-
-def replaced(values: pa.Array, rows: Ints, new: pa.Array) -> pa.Array:
-    """A copy with `new` at `rows`."""
-    order = np.arange(len(values))
-    order[rows] = len(values) + np.arange(len(rows))
-    return pa.concat_arrays([values, new]).take(order)

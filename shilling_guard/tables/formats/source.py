@@ -11,7 +11,7 @@ import tarfile
 import zipfile
 import zlib
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
@@ -21,6 +21,7 @@ from shilling_guard.tables.messages import listed, printable, shown
 
 CHUNK_BYTES = 2 * limits.MIB
 PACKED_SUFFIXES = (".gz", ".bz2", ".xz", ".zip", ".tar", ".tgz")
+SQLITE_MAGIC, SQLITE_LOGS = b"SQLite format 3\0", ("-wal", "-journal")
 _HELD_BYTES = 32 * limits.MIB  # A smaller file is held, so a result can be cleaned after the file is gone.
 _UNPACKERS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     rb"\x1f\x8b": gzip.open,
@@ -47,7 +48,7 @@ class Source:
         self.path: Path | None = None
         self._held: bytes | None = None
         self._member: str | None = None
-        self._in_tar: tarfile.TarInfo | None = None
+        self._in_tar: dict[str, tarfile.TarInfo] = {}
         if isinstance(given, str | os.PathLike) and given != "-":
             self.name = printable(os.fspath(given))
             self._take_path(Path(given).expanduser().absolute())
@@ -63,7 +64,7 @@ class Source:
                 self._member = self._zip_member(zipfile.ZipFile(file), member)
         if self._member is None and self.start()[257:262] == b"ustar":
             self._member = self._tar_member(member)
-        self.is_archive = self._member is not None
+        self.is_archive, self.is_packed = self._member is not None, bool(self._member or self._unpack)
         self.inner_name = PurePosixPath(self._member).name if self._member else plain_name(self.path or "")
         if self._member:
             self.name += f" ({printable(self._member)})"
@@ -73,24 +74,32 @@ class Source:
         with self._open() as file:
             return file.read(4096)
 
-    def chunks(self) -> Iterator[bytes]:
+    def chunks(self, ending: str = "") -> Iterator[bytes]:
         size = 0
-        with self._open() as file:
+        with self._open(ending) as file:
             while chunk := file.read(CHUNK_BYTES):
                 size += len(chunk)
                 self.check_unpacked(size)
                 yield chunk
 
+    def beside(self, ending: str) -> bytes:
+        """The file whose name is this one's with the ending, if there is one."""
+        with suppress(KeyError, OSError):
+            if self.is_archive:
+                return b"".join(self.chunks(ending))
+            return Path(f"{self.path.resolve()}{ending}").read_bytes() if self.path else b""
+        return b""
+
     @contextmanager
     def seekable(self) -> Iterator[IO[bytes]]:
-        if self._unpack or self._member:
+        if self.is_packed:
             yield io.BytesIO(b"".join(self.chunks()))
         else:
             with self._open_file() as file:
                 yield file
 
     def check_unpacked(self, size: int) -> None:
-        _check_unpacked(self.name, size, self.packed_bytes)
+        check_unpacked(self.name, size, self.packed_bytes)
 
     def _take_path(self, path: Path) -> None:
         self.path = path
@@ -130,7 +139,7 @@ class Source:
             file.close()
         except OSError:
             pass
-        raise InputError(f"{self.name} has changed or gone since it was first read. Run again on a copy.")
+        raise changed(self.name)
 
     @contextmanager
     def _open_packed(self) -> Iterator[IO[bytes]]:
@@ -145,16 +154,21 @@ class Source:
             ) from None
 
     @contextmanager
-    def _open(self) -> Iterator[IO[bytes]]:
+    def _open(self, ending: str = "") -> Iterator[IO[bytes]]:
         with self._open_packed() as file, ExitStack() as stack:
-            plain = stack.enter_context(self._unpack(file)) if self._unpack else file
-            if self._in_tar:
+            plain, name = (
+                stack.enter_context(self._unpack(file)) if self._unpack else file,
+                f"{self._member}{ending}",
+            )
+            if self._member and self._in_tar:
                 yield (
-                    stack.enter_context(tarfile.open(fileobj=plain, mode="r:")).extractfile(self._in_tar)
+                    stack.enter_context(tarfile.open(fileobj=plain, mode="r:")).extractfile(
+                        self._in_tar[name]
+                    )
                     or plain
                 )
             else:
-                yield stack.enter_context(zipfile.ZipFile(file).open(self._member)) if self._member else plain
+                yield stack.enter_context(zipfile.ZipFile(file).open(name)) if self._member else plain
 
     def _zip_member(self, archive: zipfile.ZipFile, wanted: str | None) -> str | None:
         """None for a workbook, which is an archive too."""
@@ -167,16 +181,16 @@ class Source:
         return entry.filename
 
     def _tar_member(self, wanted: str | None) -> str:
-        entries: dict[str, tarfile.TarInfo] = {}
         with self._open() as file, tarfile.open(fileobj=_Bounded(file, self), mode="r|") as archive:  # type: ignore[call-overload]
             for entry in archive:
                 self.check_unpacked(entry.offset_data + entry.size)
-                entries |= {entry.name: entry} if entry.isfile() else {}
-        self._in_tar = entries[self._choose(entries, wanted)]
-        return self._in_tar.name
+                self._in_tar |= {entry.name: entry} if entry.isfile() else {}
+        return self._choose(self._in_tar, wanted)
 
     def _choose(self, files: Iterable[str], wanted: str | None) -> str:
-        names = [name for name in files if not re.search(r"/$|(^|/)(\.[^/]|__MACOSX)", name)]
+        names = [
+            name for name in files if not re.search(r"(/|-wal|-shm|-journal)$|(^|/)(\.[^/]|__MACOSX)", name)
+        ]
         if wanted is not None:
             chosen = [name for name in names if wanted in (name, PurePosixPath(name).name)]
         else:
@@ -204,47 +218,11 @@ class _Bounded:
         return self._file.read(size)
 
 
-class Folder:
-    """The Parquet files under a path, without the markers and checksums that Spark puts beside them."""
-
-    def __init__(self, given: str | os.PathLike[str]) -> None:
-        self.name, self.path = printable(os.fspath(given)), Path(given).expanduser().absolute()
-        self.inner_name = "ratings.parquet"
-        self.files = self._list()
-        self._stamps = self._stamped()
-        if not self.files or not all(map(_is_parquet, self.files)):
-            raise InputError(
-                f"Cannot read {self.name}: it is a folder, and not one of Parquet files. Name a file."
-            )
-
-    def check_unpacked(self, size: int) -> None:
-        _check_unpacked(self.name, size, sum(packed for packed, _ in self._stamps))
-
-    def check_unchanged(self) -> None:
-        if self._stamped() != self._stamps:
-            raise InputError(f"{self.name} has changed or gone since it was first read. Run again on a copy.")
-
-    def _list(self) -> list[Path]:
-        files: list[Path] = []
-        for folder, inner, names in os.walk(self.path):
-            inner[:] = [name for name in inner if name[0] not in "._"]
-            files += [Path(folder, name) for name in names if name[0] not in "._"]
-            if files and not _is_parquet(files[0]):
-                break
-        return sorted(files)
-
-    def _stamped(self) -> list[tuple[int, int]]:
-        return [(file.stat().st_size, file.stat().st_mtime_ns) for file in self.files if file.exists()]
+def changed(name: str) -> InputError:
+    return InputError(f"{name} has changed or gone since it was first read. Run again on a copy.")
 
 
-def _is_parquet(path: Path) -> bool:
-    if not path.is_file() or not os.access(path, os.R_OK):
-        return False
-    with path.open("rb") as file:
-        return file.read(4) == b"PAR1"
-
-
-def _check_unpacked(name: str, size: int, packed_bytes: int) -> None:
+def check_unpacked(name: str, size: int, packed_bytes: int) -> None:
     if size > (most := limits.unpacked_bytes(packed_bytes)):
         raise InputError(
             f"{name} unpacks to more than {most // limits.MIB:,} MiB, the limit for a packed file "

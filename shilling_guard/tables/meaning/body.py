@@ -11,8 +11,9 @@ import pyarrow.compute as pc
 
 from shilling_guard.core.arrays import Bools
 from shilling_guard.core.errors import InputError
-from shilling_guard.tables.cells import as_text
-from shilling_guard.tables.formats.grid import PADDING, Block, Grid, as_bools, replaced
+from shilling_guard.tables.cells import as_bools, as_text, replaced
+from shilling_guard.tables.formats.delimited import Delimited
+from shilling_guard.tables.formats.grid import PADDING, Block, Grid
 from shilling_guard.tables.meaning.layout import Layout
 from shilling_guard.tables.messages import counted, shown
 from shilling_guard.tables.names import TOTAL
@@ -32,6 +33,8 @@ class Body:
         if layout.wide and layout.wide.id_column is not None:
             self._ids = {layout.wide.orientation[:4]: layout.wide.id_column}
         self._used = list(layout.roles.places.values()) or list(range(layout.width))
+        if layout.wide and isinstance(grid, Delimited):  # Its cells come from `texts`.
+            self._wanted = list(self._ids.values()) or [0]
         self.skipped = Counter({"title": len(layout.titles)})
         self._padded: list[str] = []
 
@@ -88,14 +91,19 @@ class Body:
             ids, name = block.columns[place], self._layout.names[place] if self._layout.header else ""
             odd |= as_bools(pc.is_in(ids, pa.array(["", name, name.lower(), name.upper(), name.title()])))
             odd |= as_bools(pc.or_(pc.starts_with(ids, "--"), pc.starts_with(ids, ":-")))
-        if self._ids and not odd.any():
+        if not len(odd) or (self._ids and not odd.any()):
             return ~odd
         rows = np.flatnonzero(odd) if self._ids else np.arange(len(odd))
         empty = (
             np.ones(len(rows), dtype=bool) if block.sizes is None else block.sizes[rows] <= self._layout.width
         )
-        for place in self._used:
-            empty &= as_bools(pc.equal(pc.utf8_trim(as_text(block.columns[place].take(rows)), PADDING), ""))
+        some = block.only(odd) if self._ids else block
+        used = some if self._layout.wide else Block([some.columns[place] for place in self._used], some.lines)
+        empty &= (
+            as_bools(pc.equal(pc.utf8_trim(self._grid.texts(used), PADDING), ""))
+            .reshape(len(rows), -1)
+            .all(axis=1)
+        )
         kept = np.ones(len(odd), dtype=bool)
         kept[rows[empty]] = False
         self.skipped["empty"] += int(empty.sum())
@@ -146,7 +154,8 @@ class Body:
 
     def _cause_to_skip(self, block: Block, row: int) -> str | None:
         """None for a row of data. A broken one is refused."""
-        layout, cells = self._layout, block.cells(row)
+        layout, texts = self._layout, self._grid.texts(block.row(row))
+        cells = pc.utf8_trim(texts, PADDING).to_pylist()
         filled = [cell for cell in cells if cell]
         size = layout.width if block.sizes is None else int(block.sizes[row])
         lacking = [role for role, place in self._ids.items() if not block.columns[place][row].as_py()]

@@ -1,9 +1,8 @@
 """What is kept of a file, so that its rows can be given back or written again."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache, partial
-from itertools import islice
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -11,14 +10,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from shilling_guard.core.arrays import Ints
-from shilling_guard.tables.cells import as_text, to_frame
+from shilling_guard.tables.cells import as_text, to_frame, unified
 from shilling_guard.tables.formats.grid import Block, Grid
-from shilling_guard.tables.formats.source import Folder, Source
 from shilling_guard.tables.meaning.body import Body
 from shilling_guard.tables.meaning.event_types import rating_cells
 from shilling_guard.tables.meaning.layout import Layout
 from shilling_guard.tables.meaning.records import Roles, Triples
-from shilling_guard.tables.numbers import NumberStyle, RatingParser, is_numeric
+from shilling_guard.tables.numbers import NumberStyle, RatingParser
 from shilling_guard.tables.table import Further
 
 
@@ -26,7 +24,6 @@ from shilling_guard.tables.table import Further
 class FileOrigin:
     """Columns that detection does not need are read only when they are asked for."""
 
-    source: Source | Folder
     grid: Grid
     layout: Layout
     lines: Ints | range  # Each row's line.
@@ -52,7 +49,7 @@ class FileOrigin:
     def frame(self) -> pd.DataFrame:
         if self.cells:
             return self.cells.frame()
-        table = self.arrow()
+        table = pa.concat_tables(self.tables())
         frame = to_frame(table.rename_columns([str(place) for place in range(table.num_columns)]))
         return frame.set_axis(table.column_names, axis="columns")
 
@@ -63,27 +60,51 @@ class FileOrigin:
         if not (self.grid.names or self.layout.header):
             names = [f"column {place + 1}" for place in range(self.layout.width)]
 
-        def read(rows: int | None) -> Callable[[int], pa.Array]:
-            parts = [block.columns for block in islice(Body(self.grid, self.layout), rows and 1)]
-            return cache(lambda place: _column_of(parts, place)[: len(self.lines)][:rows])
+        return Further(names, roles.used, roles.places["item"], self._read)
 
-        return Further(names, roles.used, roles.places["item"], read)
-
-    def arrow(self) -> pa.Table:
+    def tables(self) -> Iterator[pa.Table]:
         """Ids are text, ratings are numbers, and times are numbers if they are written as such."""
-        body, parser = Body(self.grid, self.layout), RatingParser(self.decimal)
-        parts: list[list[pa.Array]] = []
-        for block in body:
-            columns = list(block.columns)
-            if (place := self.layout.roles.places.get("rating")) is not None:
-                columns[place] = _as_numbers(parser, block, self.layout.roles, partial(body.where, block))
-            parts.append(columns)
-        names = self.grid.names or self.layout.names
-        columns = [_column_of(parts, place) for place in range(len(names))]
-        if (place := self.layout.roles.places.get("timestamp")) is not None:
-            columns[place] = _numbers_if_possible(columns[place])
-        shown = [place for place in range(len(names)) if place not in self._hidden]
-        return pa.Table.from_arrays(columns, names).select(shown)[: len(self.lines)]
+        body, parser, roles = Body(self.grid, self.layout), RatingParser(self.decimal), self.layout.roles
+        place, left = roles.places.get("rating"), len(self.lines)
+
+        def columns_of(block: Block) -> list[pa.Array]:
+            ratings = [] if place is None else [_as_numbers(parser, block, roles, partial(body.where, block))]
+            return (
+                [*block.columns[:place], *ratings, *block.columns[place + 1 :]]
+                if place is not None
+                else block.columns
+            )
+
+        blocks = map(columns_of, body)
+        for parts in ([each] for each in blocks) if self.grid.has_fixed_types else [list(blocks)]:
+            names = self.grid.names or self.layout.names
+            shown = [at for at in range(len(names)) if at not in self._hidden]
+            # A key that first comes in a late record is a column that the early blocks lack.
+            columns = [
+                unified([each[at] if at < len(each) else pa.nulls(len(each[0])) for each in parts])
+                for at in shown
+            ]
+            if "timestamp" in self.roles and not self.grid.has_fixed_types:
+                columns[self.roles["timestamp"]] = _numbers_if_possible(columns[self.roles["timestamp"]])
+            yield (table := pa.Table.from_arrays(columns, [names[at] for at in shown])[:left])
+            left -= len(table)
+
+    def _read(self, places: Sequence[int], rows: Ints | None) -> list[pa.Array]:
+        rising, parts, done = None if rows is None else np.unique(rows), [], 0
+        for block in Body(self.grid, self.layout, [*dict.fromkeys([*self.layout.roles.used, *places])]):
+            start, done = done, done + len(block.lines)
+            here = None if rising is None else rising[(rising >= start) & (rising < done)] - start
+            parts.append(
+                [block.columns[at] if here is None else block.columns[at].take(here) for at in places]
+            )
+            if rising is not None and done > rising[-1]:
+                break
+        columns = list(map(unified, zip(*parts, strict=True)))
+        return (
+            columns
+            if rising is None or rows is None
+            else [each.take(np.searchsorted(rising, rows)) for each in columns]
+        )
 
     @property
     def _hidden(self) -> set[int]:
@@ -98,15 +119,6 @@ def _as_numbers(parser: RatingParser, block: Block, roles: Roles, where: Callabl
         texts = as_text(block.columns[roles.places["rating"]]).to_pandas()
         values = np.where(np.isnan(values), pd.to_numeric(texts, errors="coerce"), values)
     return pa.array(values, from_pandas=True)
-
-
-def _column_of(blocks: list[list[pa.Array]], place: int) -> pa.ChunkedArray:
-    parts = [block[place] if place < len(block) else pa.nulls(len(block[0])) for block in blocks]
-    kinds = {part.type for part in parts} - {pa.null()}
-    if len(kinds) > 1:
-        kinds = {pa.float64() if all(is_numeric(pa.nulls(0, kind)) for kind in kinds) else pa.string()}
-    kind = kinds.pop() if kinds else pa.string()
-    return pa.chunked_array([part.cast(kind, safe=False) for part in parts], kind)
 
 
 def _numbers_if_possible(column: pa.ChunkedArray) -> pa.ChunkedArray:

@@ -12,10 +12,9 @@ import pyarrow.compute as pc
 from shilling_guard.core.arrays import Floats, Ints
 from shilling_guard.core.errors import InputError
 from shilling_guard.tables import limits
-from shilling_guard.tables.cells import as_text, from_pandas
-from shilling_guard.tables.formats.grid import Grid, as_bools, replaced
-from shilling_guard.tables.formats.opening import open_grid, open_source
-from shilling_guard.tables.formats.source import Folder, Source
+from shilling_guard.tables.cells import as_bools, as_text, from_pandas, replaced
+from shilling_guard.tables.formats.grid import Grid
+from shilling_guard.tables.formats.opening import open_grid
 from shilling_guard.tables.meaning.body import Body
 from shilling_guard.tables.meaning.event_types import rating_cells
 from shilling_guard.tables.meaning.file_origin import FileOrigin
@@ -30,14 +29,13 @@ from shilling_guard.tables.options import ReadOptions
 
 
 def read_file(given: Any, options: ReadOptions) -> Records:
-    source = open_source(given, options.member)
-    grid = open_grid(source, options)
+    grid = open_grid(given, options)
     if grid.n_lines > limits.ROWS:
         raise InputError(
             f"{grid.name} has more than {limits.ROWS:,} rows, which is the limit. Split it by user."
         )
     layout = find_layout(grid, options)
-    records = (read_wide if layout.wide else _read_long)(source, grid, layout, options)
+    records = (read_wide if layout.wide else _read_long)(grid, layout, options)
     records.is_file = True
     records.warnings[:0] = [*grid.warnings, *layout.warnings]
     records.warnings += _near_twins(grid.name, records.user.ids) + _near_twins(grid.name, records.item.ids)
@@ -45,7 +43,7 @@ def read_file(given: Any, options: ReadOptions) -> Records:
     return records
 
 
-def _read_long(source: Source | Folder, grid: Grid, layout: Layout, options: ReadOptions) -> Records:
+def _read_long(grid: Grid, layout: Layout, options: ReadOptions) -> Records:
     roles, body = layout.roles.places, Body(grid, layout, layout.roles.used)
     ratings, times = RatingParser(options.decimal), TimeParser(options.time_format)
     users, items = IdCoder(grid.n_lines), IdCoder(grid.n_lines)
@@ -67,7 +65,7 @@ def _read_long(source: Source | Folder, grid: Grid, layout: Layout, options: Rea
     rows = slice(-1 if rating is not None and _ends_in_total(user, item, rating) else None)
     body.skipped["total"] += rows.stop is not None
 
-    origin = FileOrigin(source, grid, layout, _compact(lines[:count][rows]), ratings.style, options.decimal)
+    origin = FileOrigin(grid, layout, _compact(lines[:count][rows]), ratings.style, options.decimal)
     return Records(
         user.only(rows),
         item.only(rows).without_blanks(),

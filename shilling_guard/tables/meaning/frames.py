@@ -1,8 +1,8 @@
 """Data in memory as records: frames, matrices, and Surprise's datasets and trainsets."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import partial
 from itertools import chain
 from typing import Any
 
@@ -14,6 +14,7 @@ import scipy.sparse
 from shilling_guard.core.arrays import Floats, Ints
 from shilling_guard.core.errors import InputError
 from shilling_guard.tables.cells import from_pandas, to_frame
+from shilling_guard.tables.formats.query import fetch, is_database
 from shilling_guard.tables.meaning.event_types import rating_cells
 from shilling_guard.tables.meaning.layout import no_ratings
 from shilling_guard.tables.meaning.records import Coded, Records, Triples
@@ -42,9 +43,8 @@ class FrameOrigin:
         return self.data
 
     def further(self) -> Further:
-        def read(rows: int | None) -> Callable[[int], pa.Array]:
-            some = self.data if rows is None else self.data.iloc[:: 1 + len(self.data) // rows]
-            return cache(lambda place: from_pandas(some.iloc[:, place]))
+        def read(places: Sequence[int], rows: Ints | None) -> list[pa.Array]:
+            return [from_pandas(self.data.iloc[slice(None) if rows is None else rows, at]) for at in places]
 
         return Further(list(self.data.columns), self.used, self.roles["item"], read)
 
@@ -57,6 +57,10 @@ class FrameOrigin:
 
 
 def read_memory(data: Any, options: ReadOptions) -> Records:
+    if options.query is not None or is_database(data):
+        if options.orientation is not None:
+            raise InputError("A query must give one rating a row. Leave out --orientation.")
+        return _read_frame(to_frame(fetch(data, options.query)), options, "the query")
     if scipy.sparse.issparse(data) or (isinstance(data, np.ndarray) and data.dtype.names is None):
         return _read_matrix(data, options)
     if isinstance(data, list | tuple) and options.orientation is not None:
@@ -145,7 +149,7 @@ def _read_frame(frame: pd.DataFrame, options: ReadOptions, source: str) -> Recor
         return f"{title}, row {shown(frame.index[row])}"
 
     sample = partial(column_at, rows=SAMPLE_ROWS)
-    roles = find_roles(list(frame.columns), sample, options.columns, named=True, source=title)
+    roles = find_roles(list(frame.columns), options.columns, lambda _: sample, named=True, source=title)
     places = roles.places
     user, item = (code_ids(frame.iloc[:, places[role]], f"{title}, {role} column") for role in ROLES[:2])
     for row in np.flatnonzero(item.codes < 0)[: frame.shape[1] == len(places)]:

@@ -8,9 +8,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from shilling_guard.core.arrays import Bools, Ints
-from shilling_guard.tables.cells import as_text, from_pandas
-from shilling_guard.tables.formats.grid import as_bools
+from shilling_guard.tables.cells import as_bools, as_text, from_pandas
 from shilling_guard.tables.meaning.records import Coded
+from shilling_guard.tables.messages import shown
 from shilling_guard.tables.numbers import MISSING
 
 _NOBODY = (
@@ -26,6 +26,8 @@ PLACEHOLDERS = frozenset(
 )
 # These are placeholders in some tables and real ids in others.
 _DOUBTFUL = MISSING | {"0", "-1", "anon", "nil", "undefined"}
+_MASKED = r"[*•]{2}"  # Several people's names end up as the same j***e.
+_ROUNDED = r"^\d(?:[.,]\d{1,8})?e\+\d\d$"  # So do their ids, once a spreadsheet has shown them as 8.56E+17.
 _FAR_MORE = 3  # times the ratings of any other account, or the others' share of repeats
 _SHARED_REPEATS, _SHARED_ITEMS = 6, 3  # that show any other name to be several people's
 _STAND_IN = "guest "
@@ -44,7 +46,8 @@ def separate_guests(user: Coded, item: Coded, numbers: Ints | None = None, top: 
     """
     texts = pc.utf8_lower(pc.utf8_trim_whitespace(as_text(from_pandas(user.ids))))
     plain = as_bools(pc.is_in(texts, pa.array(PLACEHOLDERS)))
-    doubted = _many_people(user, item, texts, plain)
+    doubted = _many_people(user, item, texts, plain) | as_bools(pc.match_substring_regex(texts, _MASKED))
+    plain |= as_bools(pc.match_substring_regex(texts, _ROUNDED))
     rows = np.flatnonzero(np.r_[plain | doubted, True][user.codes])
     if not len(rows):
         return no_guests(user)
@@ -54,6 +57,20 @@ def separate_guests(user: Coded, item: Coded, numbers: Ints | None = None, top: 
     written = np.r_[user.ids.to_numpy(object), [None]][user.codes[rows]]
     everyone = Coded(codes, user.ids.append(stand_ins)).only(slice(None))
     return Guests(everyone, pd.Series(written, stand_ins, object), user.ids[doubted].tolist())
+
+
+def rounding_warnings(source: str, ids: pd.Index) -> list[str]:
+    """A spreadsheet keeps 15 digits of a number, and a float 16."""
+    texts = as_text(from_pandas(ids))
+    long = texts.filter(pc.greater(pc.binary_length(texts), 16))
+    long = long.filter(pc.ascii_is_decimal(long))
+    is_cut = ids.dtype.kind == "f" or pc.ends_with(long, "00").true_count == len(long) > _SHARED_REPEATS
+    rounded = texts.filter(pc.match_substring_regex(texts, r"^\d(?:[.,]\d+)?[eE]\+\d\d$"))
+    return [
+        f"{source}: ids such as {shown(text)} were rounded, so several may have become one. "
+        "Export them as text."
+        for text in (long if is_cut and len(long) else rounded)[:1].to_pylist()
+    ]
 
 
 def no_guests(user: Coded) -> Guests:

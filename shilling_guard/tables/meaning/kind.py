@@ -11,7 +11,8 @@ from shilling_guard.tables.options import ReadOptions
 from shilling_guard.tables.scale import Scale
 
 COUNT_NAME = re.compile(
-    r"(?<!ac)(?<!dis)count(?!r|y)|plays|playtime|hours|minutes|listens|clicks|(?<!re)views|quantity|qty",
+    r"(?<!ac)(?<!dis)count(?!r|y)|plays|playtime|hours|minutes|listens|clicks|(?<!re)views|quantity|qty"
+    r"|freq|(?<![a-z])(n|num|nb|cnt|times)(?![a-z])(?!.*(star|rat|scor))",
     re.IGNORECASE,
 )
 _LEAST_LEVELS = 12  # more than any scale of stars has

@@ -3,17 +3,17 @@
 from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
 
 from shilling_guard.core.errors import InputError
 from shilling_guard.tables import limits
-from shilling_guard.tables.cells import as_text
 from shilling_guard.tables.formats.grid import Grid, Row
 from shilling_guard.tables.meaning.records import Roles
-from shilling_guard.tables.meaning.roles import find_roles, is_counter, telling_places
-from shilling_guard.tables.meaning.sample import SAMPLE_ROWS
+from shilling_guard.tables.meaning.roles import find_roles, is_counter
+from shilling_guard.tables.meaning.sample import SAMPLE_ROWS, shortened
 from shilling_guard.tables.meaning.wide_layout import Wide, find_wide
 from shilling_guard.tables.names import has_name, is_header, meaning_of, role_of
 from shilling_guard.tables.numbers import MISSING, is_number
@@ -64,8 +64,8 @@ def find_layout(grid: Grid, options: ReadOptions) -> Layout:
                 )
 
     names = header.cells if header else [f"column {place + 1}" for place in range(width)]
-    sample = _sample(grid, width, telling_places(names, options.columns, source=grid.name), body, header)
-    roles = find_roles(names, sample, options.columns, named=header is not None, source=grid.name)
+    sample = partial(_sample, grid, width, body, header)
+    roles = find_roles(names, options.columns, sample, named=header is not None, source=grid.name)
     warnings = list(roles.warnings)
     if header is None:
         role_at = {place: role for role, place in roles.places.items()}
@@ -90,19 +90,19 @@ def _names_ratings(cell: str) -> bool:
 
 
 def _sample(
-    grid: Grid, width: int, places: list[int], body: list[Row], header: Row | None
+    grid: Grid, width: int, body: list[Row], header: Row | None, places: list[int]
 ) -> Callable[[int], pa.Array]:
     """The first rows that have all their fields; or, if none has, the head's."""
     parts, count = [], 0
     for block in grid.blocks(width, places):
         whole = block.lines > (max(header.line, body[0].line - 1) if header else body[0].line - 1)
         rows = np.flatnonzero(whole if block.sizes is None else whole & (block.sizes == width))
-        parts.append({place: block.columns[place].take(rows[: SAMPLE_ROWS - count]) for place in places})
+        parts.append({at: shortened(block.columns[at].take(rows[: SAMPLE_ROWS - count])) for at in places})
         if (count := count + len(rows)) >= SAMPLE_ROWS or len(parts) > _MOST_SAMPLED_BLOCKS:
             break
     if not count:
         return lambda place: pa.array([row.cells[place] if place < len(row.cells) else "" for row in body])
-    return lambda place: pa.concat_arrays([as_text(part[place]) for part in parts])
+    return lambda place: pa.concat_arrays([part[place] for part in parts])
 
 
 def _split_head(grid: Grid, options: ReadOptions) -> tuple[list[Row], Row | None, list[Row]]:
@@ -164,7 +164,7 @@ def _looks_like_header(cells: list[str], below: list[Row]) -> bool:
         return True  # What pandas writes for columns with no names.
     if any(map(is_number, cells)):
         return not below and role_of(cells[0], surely=True) == "user"
-    if sum(role_of(cell, surely=True) is not None for cell in cells) > (len(cells) < 3):
+    if sum(role_of(cell, surely=True) is not None for cell in cells[:500]) > (len(cells) < 3):
         return True
     if any(
         row.cells[place : place + 1] == [cell]

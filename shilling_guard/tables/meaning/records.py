@@ -112,6 +112,7 @@ class Roles:
     is_log: bool = False  # whether the rows are several kinds of event
     display_names: bool = False  # whether several people may share a value of the user column
     guessed: bool = False  # whether the names leave the ids in doubt
+    in_parts: bool = False  # whether a pair has a row for each of a few aspects
     warnings: list[str] = field(default_factory=list)
 
     @property

@@ -59,10 +59,12 @@ def check_merging(source: str, columns: dict[str, str], roles: Roles, merging: M
     """People seldom rate an item again, so many such rows mean that the ids are not what they seem."""
     # Rows that only came twice, as from two exports of one table, show nothing wrong.
     count = merging.rows if merging.differing > merging.rows / 4 else merging.differing
-    if count > max((_MOST_MERGED_BY_GUESS if roles.guessed else _MOST_MERGED) * n_rated, _HANDFUL):
+    if not roles.in_parts and count > max(
+        (_MOST_MERGED_BY_GUESS if roles.guessed else _MOST_MERGED) * n_rated, _HANDFUL
+    ):
         user, item = (shown(columns.get(role, role)) for role in ("user", "item"))
         raise InputError(
             f"{source}: with {user} as the user and {item} as the item, {merging.rows:,} of {n_rated:,} rows "
             "would be replaced by a later rating of the same pair. If those are the wrong columns, name the "
-            "right ones with --columns. If not, give --repeats latest or --repeats keep."
+            "right ones with --columns. If not, give --repeats keep or --repeats latest."
         )

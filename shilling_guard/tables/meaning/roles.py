@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any, NoReturn
 
 import pyarrow as pa
@@ -12,33 +13,27 @@ from shilling_guard.tables.meaning.event_types import RATING_EVENT
 from shilling_guard.tables.meaning.id_columns import could_be_id, rank
 from shilling_guard.tables.meaning.records import Roles
 from shilling_guard.tables.meaning.sample import Column
-from shilling_guard.tables.meaning.times import is_time
+from shilling_guard.tables.meaning.time_columns import stands_between, time_column
 from shilling_guard.tables.messages import listed, printable, shown
-from shilling_guard.tables.names import is_key, meaning_of, stated_roles
-from shilling_guard.tables.numbers import is_number
+from shilling_guard.tables.names import is_key, meaning_of, mentions, stated_roles
 from shilling_guard.tables.options import ROLES, Columns
 
 _INDEX_NAME = re.compile(r"(unnamed: \d+|index|rownames?|row|#|__index_level_\d+__)?", re.IGNORECASE)
 _NARROW = 5  # columns; in a wider table with a header, the first two need not be the ids
-_MOST_UNNAMED = 100  # columns that are looked into although their names say nothing
-
-
-def telling_places(names: Sequence[Any], columns: Columns | None, *, source: str) -> list[int]:
-    """The columns whose cells `find_roles` may ask for."""
-    stated = set(stated_roles(names, columns, source=source).values())
-    return [at for at, name in enumerate(names) if at < _MOST_UNNAMED or at in stated or meaning_of(name)]
+_MOST_UNNAMED, _MOST_NAMED = 100, 5000  # columns that are looked into, if their names say nothing or do
+# Told which columns may be asked for, it gives a function from a column's place to its first rows.
+Sampler = Callable[[list[int]], Callable[[int], pa.Array]]
 
 
 def find_roles(
-    names: Sequence[Any],
-    read: Callable[[int], pa.Array],
-    columns: Columns | None,
-    *,
-    named: bool,
-    source: str,
+    names: Sequence[Any], columns: Columns | None, read: Sampler, *, named: bool, source: str
 ) -> Roles:
-    """`read` gives a column's first rows. A guess that could be wrong is warned of, and a toss-up refused."""
-    return _Search(names, read, columns, named, source).roles()
+    """A guess that could be wrong is warned of, and a toss-up refused."""
+    stated = stated_roles(names, columns, source=source)
+    telling = (at for at, name in enumerate(names[:_MOST_NAMED]) if at < _MOST_UNNAMED or meaning_of(name))
+    places = sorted({*telling, *(at for at in stated.values() if at is not None)})
+    sample = read(places)
+    return _Search(names, {at: Column(at, names[at], sample) for at in places}, stated, named, source).roles()
 
 
 def is_counter(values: Sequence[str]) -> bool:
@@ -47,20 +42,15 @@ def is_counter(values: Sequence[str]) -> bool:
     return len(values) > 3 and list(values) == [str(start + row) for row in range(len(values))]
 
 
+@dataclass
 class _Search:
-    def __init__(
-        self,
-        names: Sequence[Any],
-        read: Callable[[int], pa.Array],
-        columns: Columns | None,
-        named: bool,
-        source: str,
-    ) -> None:
-        self.names, self.named, self.source = names, named, source
-        self.columns = {
-            at: Column(at, names[at], read) for at in telling_places(names, columns, source=source)
-        }
-        self.stated = stated_roles(names, columns, source=source)
+    names: Sequence[Any]
+    columns: dict[int, Column]
+    stated: dict[str, int | None]
+    named: bool
+    source: str
+
+    def __post_init__(self) -> None:
         self.found = {role: self.columns[at] for role, at in self.stated.items() if at is not None}
         self.warnings: list[str] = []
 
@@ -77,15 +67,20 @@ class _Search:
         for role, other in (("item", "user"), ("user", "item")):
             if role not in self.stated:
                 self._choose(role, id_columns.named_ids(role, self.free, self.found.get(other)))
+        self._refuse_nested()
+        for role in (role for role in ROLES[:2] if self.named and role not in self.found):
+            if len(hinted := id_columns.mentioned(role, self.free)) == 1:
+                self._guess(role, hinted)
         by_place = not {"user", "item"} <= set(self.found) and self._place_ids()
-        ids = [self.found["user"], self.found["item"]]
-        if "item" not in self.stated and (keys := id_columns.keys_against(ids[1], self.free)):
-            self._undecided("item", [*keys, ids[1]])
+        ids = self._checked_ids()
         if "timestamp" not in self.stated:
             self._find_time(ids, by_place)
         event = value_columns.event_column(self.free, named=self.named)
         if "rating" not in self.stated:
             self._find_rating(ids, event, by_place)
+        if "item" not in self.stated and ("rating" in self.found or rank(ids[1]).weak):
+            for finer in id_columns.finer_items(*ids, self.free)[:1]:
+                self._undecided("item", [finer, ids[1]])
         places = {role: self.found[role].place for role in ROLES if role in self.found}
         if by_place and not id_columns.are_amazons(*ids):
             self.warnings.append(self._order_warning(places))
@@ -93,8 +88,43 @@ class _Search:
         shared = id_columns.is_display_name(ids[0])
         mixed = event is not None and "rating" in places and any(map(RATING_EVENT.fullmatch, event.levels))
         several = event is not None and len(event.levels) > 1
+        in_parts = "rating" in places and id_columns.has_parts(*ids, self.free)
         return Roles(
-            places, event.place if event and mixed else None, several, shared, guessed, self.warnings
+            places,
+            event.place if event and mixed else None,
+            several,
+            shared,
+            guessed,
+            in_parts,
+            self.warnings,
+        )
+
+    def _refuse_nested(self) -> None:
+        lacking = {role for role in ROLES[:2] if role not in self.found}
+        doubted = {
+            role for role in ROLES[:2] if role not in {*self.stated, *lacking} and rank(self.found[role]).weak
+        }
+        for column in self.free if lacking or doubted else ():
+            inner = id_columns.roles_within(column)
+            if inner & lacking or (inner & doubted and "rating" in inner):
+                raise self._not_flat(column, "records")
+
+    def _checked_ids(self) -> tuple[Column, Column]:
+        user, item = self.found["user"], self.found["item"]
+        if "user" not in self.stated and (fuller := id_columns.fuller_users(user, item, self.free)):
+            if fuller[1:] or not mentions(fuller[0].name, "user"):
+                self._undecided("user", [*fuller, user])
+            self._guess("user", [*fuller, user])
+        if "item" not in self.stated and id_columns.holds_lists(item):
+            raise self._not_flat(item, "items")
+        if "item" not in self.stated and (keys := id_columns.keys_against(item, self.free)):
+            self._undecided("item", [*keys, item])
+        return self.found["user"], item
+
+    def _not_flat(self, column: Column, what: str) -> InputError:
+        return InputError(
+            f"{self.source}: each cell of the column {shown(column.name)} holds a list of {what}. Give each "
+            "of them a row of its own first, as `explode` does in pandas and Spark."
         )
 
     def _choose(self, role: str, found: list[Column]) -> None:
@@ -116,7 +146,7 @@ class _Search:
         if rivals and name.compound:
             self._undecided(role, [best, *rivals])
         if rivals or (name.weak and (role != "rating" or best.words == ["label"]) and not best.holds_emails):
-            self._warn_of(role, best, rivals)
+            self._guess(role, [best, *rivals])
         self.found[role] = best
 
     def _place_ids(self) -> bool:
@@ -128,8 +158,12 @@ class _Search:
                 free = self.free  # An empty first column is then a fault, and no margin.
             if len(free) > 3 and _numbers_the_rows(*free[:4]):
                 del self.columns[free.pop(0).place]
-        fit = free
-        if self.named and len(free) + len(self.found) > 3:
+            if len(free) > 2 and stands_between(*free[1:3]):
+                del free[1]
+        if (width := len(free) + len(self.found)) > 2:
+            free = [column for column in free if not column.holds_dates or is_key(column.name)]
+        fit = [column for column in free if not (self.named and id_columns.is_measure(column))]
+        if self.named and width > 3:
             fit = [column for column in free if could_be_id(column) and not column.meaning]
             keys = [column for column in fit if is_key(column.name)]
             free = [column for column in free if not column.is_unique]
@@ -152,23 +186,21 @@ class _Search:
         if len(keys) > len(missing):
             self._undecided(missing[0], keys)
         for role, column in zip(missing, id_columns.in_role_order(*keys) if keys[1:] else keys, strict=True):
-            self.found[role] = column
-            self._warn_of(role, column, [])
+            self._guess(role, [column])
         return False
 
-    def _find_time(self, ids: list[Column], by_place: bool) -> None:
-        found = value_columns.named_times(self.free, ids)
-        found += [column for column in self.free if by_place and column.holds_times]
-        found = found or value_columns.lone_dates(self.free, ids)
-        if found and found[0].head and not any(is_number(text) or is_time(text) for text in found[0].head):
+    def _find_time(self, ids: tuple[Column, Column], by_place: bool) -> None:
+        found, unfit = time_column(self.free, *ids, by_place)
+        if found is not None:
+            self.found["timestamp"] = found
+        elif unfit is not None:
             self.warnings.append(
-                f"{self.source}: the column {shown(found[0].name)} holds no readable dates, so times are not "
-                "used. To use it, name it with --columns and give --time-format."
+                f"{self.source}: the column {shown(unfit.name)} does not tell when each rating was given, so "
+                f"times are not used. If it does, give --columns timestamp={_reference(unfit)}, and perhaps "
+                "--time-format."
             )
-        elif found:
-            self.found["timestamp"] = found[0]
 
-    def _find_rating(self, ids: list[Column], event: Column | None, by_place: bool) -> None:
+    def _find_rating(self, ids: tuple[Column, Column], event: Column | None, by_place: bool) -> None:
         free = [column for column in self.free if column is not event]
         found = value_columns.named_ratings(free)
         if event is not None and not any(map(RATING_EVENT.fullmatch, event.levels)):
@@ -186,9 +218,11 @@ class _Search:
             # If the column after the ids holds no numbers and no other does, its first value gets the blame.
             others = [column for column in free if not column.holds_times]
             others = [column for column in others if value_columns.may_be_rating(column)]
+            others = [c for c in others if c.place < 3 or not (c.levels == ["0"] or c.describes(ids[1]))]
             if guess := [column for column in others if column.holds_numbers] or others * by_place:
                 self.found["rating"] = guess[0]
-            return
+            if guess or not self.named:
+                return
         own = [column for column in free if not any(map(column.describes, ids))]
         unnamed = value_columns.unnamed_ratings(own)
         if len(unnamed) == 1 and found and found[0].words == ["label"]:
@@ -197,14 +231,14 @@ class _Search:
             self._undecided("rating", found[:1] + unnamed)
         if found:
             self._choose("rating", found)
-        elif guess := unnamed or ([] if facts else value_columns.count_columns(own)):
-            self.found["rating"] = guess[0]
-            self._warn_of("rating", guess[0], guess[1:])
+        elif guess := unnamed or (
+            [] if facts else value_columns.count_columns([c for c in own if not c.holds_dates])
+        ):
+            self._guess("rating", guess)
         elif facts and not rank(facts[0]).weak:
             self._take_fact(facts[0], ids[1], bare=len(self.free) == 1)
         elif guess := [column for column in value_columns.lone_number(free) if column in own]:
-            self.found["rating"] = guess[0]
-            self._warn_of("rating", guess[0], [])
+            self._guess("rating", guess)
         else:
             self._take_no_rating(ids, facts + free)
 
@@ -220,12 +254,20 @@ class _Search:
             self.warnings.append(f"{doubt}. If it is an average, give --columns rating=none.")
         self.found["rating"] = column
 
-    def _take_no_rating(self, ids: list[Column], others: list[Column]) -> None:
+    def _take_no_rating(self, ids: tuple[Column, Column], others: list[Column]) -> None:
         once = all(len(column.levels) == len(column.codes) for column in ids)
         if once and others and "user" not in self.stated and rank(ids[0]).weak and rank(ids[0]).label:
             raise InputError(
                 f"{self.source} has no ratings: it looks like a list of items, each on one row. Export the "
                 "reviews instead, or name the user and the item with --columns."
+            )
+        for column in (
+            c for c in others if value_columns.holds_opinions(c) and not any(map(c.describes, ids))
+        ):
+            raise InputError(
+                f"{self.source}: the column {shown(column.name)} seems to hold ratings in words: "
+                f"{listed(column.levels, most=5)}. Put numbers in their place, or give --columns rating=none "
+                "to count each row as a like."
             )
         if others:
             self.warnings.append(
@@ -233,7 +275,9 @@ class _Search:
                 f"If one of {listed(column.name for column in others)} holds ratings, name it with --columns."
             )
 
-    def _warn_of(self, role: str, column: Column, rivals: list[Column]) -> None:
+    def _guess(self, role: str, candidates: list[Column]) -> None:
+        column, *rivals = candidates
+        self.found[role] = column
         doubt = f", not {listed(rival.name for rival in rivals)}" if rivals else ""
         self.warnings.append(
             f"{self.source}: the column {shown(column.name)} was taken as the {role}{doubt}. "
@@ -248,11 +292,11 @@ class _Search:
         )
 
     def _lacks(self, role: str) -> NoReturn:
-        have = f"Its columns are {listed(self.names)}" if self.named else "It has one column"
+        have = f"Its columns are {listed(self.names)}" if self.names[1:] else "It has one column"
         remedy = f"Export it with the {role}'s id, or name the columns with --columns."
         raise InputError(
             f"{self.source}: cannot tell which column holds the {role}. {have}. "
-            + (remedy if len(self.names) > 1 else "Check --separator.")
+            + (remedy if len(self.names) > 1 else "Export it with a user and an item, or check --separator.")
         )
 
     def _order_warning(self, places: dict[str, int]) -> str:

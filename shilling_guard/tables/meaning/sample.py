@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from math import log
@@ -11,20 +12,26 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from shilling_guard.core.arrays import Ints
-from shilling_guard.tables.cells import as_text
-from shilling_guard.tables.formats.grid import HEAD_ROWS, PADDING, as_bools
+from shilling_guard.core.arrays import Floats, Ints
+from shilling_guard.core.errors import InputError
+from shilling_guard.tables.cells import as_bools, as_text
+from shilling_guard.tables.formats.grid import HEAD_ROWS, PADDING
 from shilling_guard.tables.meaning.guests import PLACEHOLDERS
-from shilling_guard.tables.meaning.times import is_time
+from shilling_guard.tables.meaning.times import TimeParser, is_time
 from shilling_guard.tables.names import Name, meaning_of, words_of
 from shilling_guard.tables.numbers import MISSING, is_number
 
 SAMPLE_ROWS = 20_000
 _EMAIL = re.compile(r"[^@\s]+@[^@\s]+\.\w+")
 _TELLING_ROWS = 8  # Fewer can all differ by chance.
-_PROSE_WORDS = 6
+_PROSE_WORDS, _LONGEST = 6, 500
 _STRAYS = 0.1
 _BEYOND_CHANCE = 6.0  # in log odds
+
+
+def shortened(column: pa.Array) -> pa.Array:
+    """As text, with as much of each cell as it takes to tell what it is."""
+    return pc.utf8_slice_codeunits(as_text(column), 0, _LONGEST)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +50,7 @@ class Column:
 
     @cached_property
     def texts(self) -> pa.Array:
-        return pc.utf8_trim(as_text(self.read(self.place)), PADDING)
+        return pc.utf8_trim(shortened(self.read(self.place)), PADDING)
 
     @cached_property
     def codes(self) -> Ints:
@@ -66,6 +73,15 @@ class Column:
         nobody = pc.is_in(pc.utf8_lower(self.texts), pa.array([*PLACEHOLDERS, *MISSING, "0"]))
         return float(as_bools(nobody).sum() / max(len(self.texts), 1))
 
+    @cached_property
+    def seconds(self) -> Floats:
+        """The times in some rows from first to last."""
+        parser = TimeParser(None, lenient=True)
+        with suppress(InputError):
+            parser.add(self.texts.take(np.arange(0, len(self.texts), 1 + len(self.texts) // HEAD_ROWS)), str)
+            return (times := parser.finish())[~np.isnan(times)]
+        return np.zeros(0)
+
     def mostly(self, test: Callable[[str], object]) -> bool:
         return bool(self.head) and 2 * sum(bool(test(text)) for text in self.head) >= len(self.head)
 
@@ -76,6 +92,10 @@ class Column:
     @property
     def holds_times(self) -> bool:
         return self.mostly(is_time)
+
+    @property
+    def holds_dates(self) -> bool:
+        return self.holds_times and not self.holds_numbers
 
     @property
     def holds_emails(self) -> bool:
@@ -93,11 +113,13 @@ class Column:
     def is_unique(self) -> bool:
         return len(self.levels) == int(np.count_nonzero(self.codes >= 0)) >= _TELLING_ROWS
 
-    def pairs_with(self, other: "Column") -> int:
-        """How many distinct pairs of values the two have. A row with a gap is like no other."""
-        both = (self.codes >= 0) & (other.codes >= 0)
-        keys = self.codes[both].astype(np.int64) << 32 | other.codes[both]
-        return len(np.unique(keys)) + int(np.count_nonzero(~both))
+    def distinct_with(self, *others: "Column") -> int:
+        """How many rows differ in these columns. A row with a gap is like no other."""
+        codes = np.stack([column.codes for column in (self, *others)])
+        whole = (codes >= 0).all(axis=0)
+        return len(np.unique(np.ravel_multi_index(codes[:, whole], [len(self.codes)] * len(codes)))) + int(
+            (~whole).sum()
+        )
 
     def follows(self, key: "Column") -> bool:
         """Whether rows with one key have one value here, but for far fewer than chance would leave."""

@@ -7,7 +7,7 @@ import pandas as pd
 
 from shilling_guard.core.arrays import Bools, Floats, Ints
 from shilling_guard.core.errors import InputError
-from shilling_guard.tables.meaning.guests import Guests, no_guests, separate_guests
+from shilling_guard.tables.meaning.guests import Guests, no_guests, rounding_warnings, separate_guests
 from shilling_guard.tables.meaning.kind import are_counts, kind_of, with_kind
 from shilling_guard.tables.meaning.layout import no_ratings
 from shilling_guard.tables.meaning.records import Coded, Records, Roles, Triples
@@ -118,6 +118,7 @@ def settle(
         kind_of(scale, has_ratings),
         n_guests,
         way,
+        repeats_stated=options.repeats is not None,
     )
     in_pairs = np.r_[repeats.rows, np.unique(repeats.latest)]
     repeated = pd.DataFrame(
@@ -161,7 +162,7 @@ def settle(
 
 
 def default_repeats(kind: str, roles: Roles) -> str:
-    """A row gives way to a later one only if the same account plainly rated the item again."""
+    """A rating gives way to a later one only if the same account plainly rated the item again."""
     rated_again = kind in ("ratings", "thumbs") and not roles.display_names
     return "latest" if rated_again and not roles.is_log else "keep"
 
@@ -170,10 +171,12 @@ def _guests(records: Records, warnings: list[str]) -> Guests:
     if not records.columns:  # A matrix has an account in each place.
         return no_guests(records.user)
     guests = separate_guests(records.user, records.item, *records.among)
+    for ids in (records.user.ids, records.item.ids):
+        warnings += [] if ids.dtype.kind in "iu" else rounding_warnings(records.source, ids)
     if guests.doubted:
         warnings.append(
-            f"{records.source}: the rows of {listed(guests.doubted)} look like many people's, so they count "
-            "as guests'. If they are one account's, give it another id."
+            f"{records.source}: the rows of {listed(guests.doubted, most=5)} look like many people's, so "
+            "they count as guests'. If they are one account's, give it another id."
         )
     return guests
 

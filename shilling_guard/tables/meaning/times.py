@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 
 from shilling_guard.core.arrays import Floats
 from shilling_guard.core.errors import InputError
-from shilling_guard.tables.cells import as_text
+from shilling_guard.tables.cells import as_text, from_pandas
 from shilling_guard.tables.meaning.zones import OFFSETS, with_offsets
 from shilling_guard.tables.messages import shown
 from shilling_guard.tables.numbers import MISSING, is_number, is_numeric
@@ -27,18 +27,23 @@ _CODE = re.compile(
     r"[A-Z][0-9A-Z]{7,}|[0-9a-f]{12,}|[0-9a-fA-F-]{36}"
 )  # An id may have digits as a date has.
 _GROUPED = r"^\d{1,3}(?:[,.' \xa0]\d{3}){2,}$"  # A count with its thousands set apart.
-_EXCEL_EPOCH = 25569  # 1970 in Excel's count of days.
+# For each count of days: its name, its 1970, and the counts that are taken for it.
+_DAY_COUNTS = {
+    "excel": ("Excel's count of days", 25569, 32874, 58441),
+    "julian": ("Julian days", 2440587.5, 2440587, 2488070),
+}
+_YEAR = 365.25 * 86400
 _CLOCK = (
     r"(?is)^(?P<before>.*?\d[ ,T]+|.*? )(?P<hour>[01]?\d|2[0-3]):(?P<minute>[0-5]\d)"
     r"(?::(?P<second>[0-5]\d(?:\.\d+)?))?(?: ?(?P<half>[ap])\.?m\.?)?(?P<after>.*)$"
 )
-_NO_DATE = ["0000-00-00", "0000-00-00 00:00:00"]  # MySQL's.
+_NO_DATE = r"^0+\D0+\D0+[0\WTZ]*$|(^|\D)-0001\b"  # MySQL's, and what PHP makes of it.
 
 
 def is_time(text: str) -> bool:
     """Whether this is a date, or a number too large for a rating."""
     if is_number(text):
-        return float(text.replace(",", ".")) >= 1e7
+        return float(text.replace(",", ".")) >= 1e7 or re.fullmatch(r"24[4-8]\d{4}\.\d+", text) is not None
     if _CODE.fullmatch(text):
         return False
     return bool(_DATE.search(text[:40]) or re.fullmatch(_GROUPED, text) or text.startswith("/Date("))
@@ -70,7 +75,9 @@ class TimeParser:
             counts = column.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
             self._refuse(np.isinf(counts), column, where)
             return self._keep(counts, counts=True)
-        absent = pc.is_in(pc.utf8_lower(column), pa.array([*MISSING, *_NO_DATE]))
+        absent = pc.or_(
+            pc.is_in(pc.utf8_lower(column), pa.array(MISSING)), pc.match_substring_regex(column, _NO_DATE)
+        )
         column = pc.if_else(absent, None, column)
         for kind in () if pattern else (pa.timestamp("us"), pa.timestamp("us", "UTC")):
             with suppress(pa.ArrowInvalid):
@@ -88,22 +95,33 @@ class TimeParser:
         known = is_count & ~np.isnan(times)
         if self._format in TIME_UNITS:
             np.divide(times, TIME_UNITS[self._format], out=times, where=known)
-        elif self._format == "excel" or self._are_excel_days(times, known):
-            times[known] = np.rint((times[known] - _EXCEL_EPOCH) * 86400)
+        elif (days := self._day_count(times, known)) is not None:
+            times[known] = np.rint((times[known] - _DAY_COUNTS[days][1]) * 86400)
         elif known.any():
             _counts_to_seconds(times, known)
-        return times
+        return times if self._lenient else self._without_placeholders(times)
 
-    def _are_excel_days(self, times: Floats, known: np.ndarray) -> bool:
-        """Counts that, as days, all fall between 1990 and 2060."""
+    def _day_count(self, times: Floats, known: np.ndarray) -> str | None:
         low, high = times.min(where=known, initial=np.inf), times.max(where=known, initial=-np.inf)
-        if not 32874 <= low <= high <= 58441:
-            return False
-        self.warnings.append(
-            f"Times such as {low:g} were read as Excel's count of days. "
-            f"Settle it with --time-format: excel, or s for seconds."
-        )
-        return True
+        for form, (name, _, first, last) in _DAY_COUNTS.items():
+            if self._format not in _DAY_COUNTS and first <= low <= high <= last:
+                self.warnings.append(
+                    f"Times such as {low:.8g} were read as {name}. "
+                    f"Settle it with --time-format: {form}, or s for seconds."
+                )
+                return form
+        return self._format if self._format in _DAY_COUNTS else None
+
+    def _without_placeholders(self, times: Floats) -> Floats:
+        """Among recent times, a 0, an 81 or the year 9999 stands for none."""
+        odd = (times < _YEAR) | (times > 230 * _YEAR)
+        recent = odd.any() and np.count_nonzero(~odd & (times > 10 * _YEAR))
+        if recent and (recent >= odd.sum() or len(np.unique(times[odd])) <= 2):
+            times[odd] = np.nan
+            self.warnings.append(
+                "Some times lie before 1971 or after 2200, far from the others. Their rows have no time."
+            )
+        return times
 
     def _keep(self, times: Floats, *, counts: np.ndarray | bool) -> None:
         self._parts.append(times)
@@ -177,7 +195,8 @@ class TimeParser:
         for row in np.flatnonzero(bad)[: not self._lenient]:
             raise InputError(
                 f"{where(row)}: the time {shown(column[row].as_py())} cannot be read. Correct it, leave it "
-                f"empty, or give its form with --time-format, such as '%d.%m.%Y %H:%M'."
+                f"empty, or give its form with --time-format, such as '%d.%m.%Y %H:%M'. To do without times, "
+                "give --columns timestamp=none."
             )
 
 
@@ -240,7 +259,7 @@ def _parse_dates(texts: pd.Series, pattern: str | None = None) -> Floats:
                 dates = pd.to_datetime(texts[left], format=form, utc=True, errors="coerce")
             except (ValueError, re.error) as error:
                 raise InputError(f"The time format {shown(form)} is not usable: {error}") from None
-        seconds[left] = _seconds(pa.array(dates))
+        seconds[left] = _seconds(from_pandas(dates))
     return seconds
 
 

@@ -1,7 +1,8 @@
-"""Which columns hold the rating, the time and the type of event."""
+"""Which columns hold the rating and the type of event."""
 
 import re
 from collections.abc import Sequence
+from statistics import mode
 
 from shilling_guard.tables.meaning.id_columns import rank
 from shilling_guard.tables.meaning.kind import COUNT_NAME
@@ -14,7 +15,10 @@ _OTHER_EVENT = re.compile(
     r"(?i)view|click|purchase|buy|cart|transaction|play|watch|listen|order|impression|checkout|^(pv|fav)$"
 )
 _EVENT_NAME = re.compile(r"(event|action|behaviou?r|interaction|activity)(type|name|kind)?")
-_DAY = re.compile(r"(19|20)\d\d-[01]\d-[0-3]\d($|[ T]\d\d:\d\d)")
+_OPINION = re.compile(
+    r"(?i)very|somewhat|strongly|slightly|neutral|helpful|useful|relevant|agree|satisf|happy|like|love|hate"
+    r"|excellent|great|good|fair|poor|bad|terrible|positive|negative"
+)
 MOST_GRADES, _MOST_EVENT_TYPES = 21, 30
 # What else comes as small numbers.
 _NO_RATING = (
@@ -27,7 +31,10 @@ def event_column(free: Sequence[Column], *, named: bool) -> Column | None:
     """The column that says what kind of thing happened in each row."""
     for column in free:
         by_name = _EVENT_NAME.fullmatch("".join(column.words))
-        if not (by_name or not named or column.words == ["type"]) or len(column.levels) > _MOST_EVENT_TYPES:
+        if (
+            not (by_name or not named or column.words[-1:] == ["type"])
+            or len(column.levels) > _MOST_EVENT_TYPES
+        ):
             continue
         known = column.mostly(lambda text: len(text) < 30 and _OTHER_EVENT.search(text))
         if (known or (by_name and column.head)) and not _holds_spelt_ratings(column):
@@ -72,10 +79,15 @@ def count_columns(free: Sequence[Column]) -> list[Column]:
     return [
         column
         for column in free
-        if COUNT_NAME.search(str(column.name))
-        and is_own(set(column.words) - {"count", "total", "num"}, "rating")
-        if column.holds_numbers
+        if COUNT_NAME.search(str(column.name)) or (len(free) == 1 and _starts_at_one(column))
+        if column.holds_numbers and is_own(set(column.words) - {"count", "total", "num"}, "rating")
     ]
+
+
+def holds_opinions(column: Column) -> bool:
+    """Grades in words, such as "somewhat helpful", whose order is not known."""
+    graded = sum(bool(_OPINION.search(level)) for level in column.levels[: MOST_GRADES + 1])
+    return len(column.levels) <= min(MOST_GRADES, 2 * graded) and graded > 1 and not column.holds_prose
 
 
 def lone_number(free: Sequence[Column]) -> list[Column]:
@@ -100,30 +112,10 @@ def holds_stars(column: Column) -> bool:
     return column.mostly(lambda text: float(text.replace(",", ".")) > max(values) / 4)
 
 
-def named_times(free: Sequence[Column], ids: Sequence[Column]) -> list[Column]:
-    """The likeliest first. The day that an item came out or an account was opened is no rating's time."""
-    found = [
-        column
-        for column in free
-        if column.meaning
-        and column.meaning.role == "timestamp"
-        and (not column.meaning.compound or (column.holds_times and not any(map(column.describes, ids))))
-    ]
-    if len(found) > 1:
-        found.sort(key=lambda c: (not c.holds_times, any(map(c.describes, ids)), rank(c)))
-    return found
-
-
-def lone_dates(free: Sequence[Column], ids: Sequence[Column]) -> list[Column]:
-    """The one column of dates that could be the ratings', whatever its name."""
-    found = [
-        column
-        for column in free
-        if is_own(column.words, "timestamp")
-        and column.mostly(_DAY.match)
-        and not any(map(column.describes, ids))
-    ]
-    return found if len(found) == 1 and all(map(_DAY.match, found[0].levels)) else []
+def _starts_at_one(column: Column) -> bool:
+    """Whole numbers of which 1 is the least and the commonest, as counts are."""
+    is_whole = all(level.isdecimal() and int(level) > 0 for level in column.levels) and len(column.levels) > 2
+    return is_whole and mode(column.head) == "1" and may_be_rating(column)
 
 
 def _is_rating(text: str) -> bool:

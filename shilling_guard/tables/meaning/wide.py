@@ -9,9 +9,8 @@ import pyarrow.compute as pc
 from shilling_guard.core.arrays import Floats, Ints
 from shilling_guard.core.errors import InputError
 from shilling_guard.tables import limits
-from shilling_guard.tables.cells import as_text
-from shilling_guard.tables.formats.grid import Block, Grid, as_bools
-from shilling_guard.tables.formats.source import Folder, Source
+from shilling_guard.tables.cells import as_bools, as_text
+from shilling_guard.tables.formats.grid import Block, Grid
 from shilling_guard.tables.meaning.body import Body
 from shilling_guard.tables.meaning.file_origin import FileOrigin
 from shilling_guard.tables.meaning.layout import Layout, no_ratings
@@ -21,7 +20,7 @@ from shilling_guard.tables.numbers import NumberStyle, RatingParser
 from shilling_guard.tables.options import ReadOptions
 
 
-def read_wide(source: Source | Folder, grid: Grid, layout: Layout, options: ReadOptions) -> Records:
+def read_wide(grid: Grid, layout: Layout, options: ReadOptions) -> Records:
     wide = layout.wide
     assert wide is not None
     if grid.n_lines * layout.width > limits.WIDE_CELLS:
@@ -32,7 +31,7 @@ def read_wide(source: Source | Folder, grid: Grid, layout: Layout, options: Read
     body, parser = Body(grid, layout), RatingParser(options.decimal)
     labels, parts, count = [], [], 0
     for block in body:
-        rows, columns, values = _filled_cells(block, wide.value_columns, parser, body)
+        rows, columns, values = _filled_cells(grid.texts(block), block, wide.value_columns, parser, body)
         rated = ~np.isnan(values) & ~np.isin(values, wide.gaps)
         parts.append((rows[rated] + count, block.lines[rows[rated]], columns[rated], values[rated]))
         numbers = pa.array(count + 1 + np.arange(len(block.lines)))
@@ -59,11 +58,11 @@ def read_wide(source: Source | Folder, grid: Grid, layout: Layout, options: Read
     style = NumberStyle(
         parser.style.mark, parser.style.decimals, "".join(f"{gap:g}" for gap in wide.gaps[:1])
     )
-    origin = FileOrigin(
-        source, grid, layout, lines, style, options.decimal, Triples(user, item, values), columns
-    )
+    origin = FileOrigin(grid, layout, lines, style, options.decimal, Triples(user, item, values), columns)
     sides = [
-        "row number" if wide.id_column is None else f"column {wide.id_column + 1}",
+        "row number"
+        if wide.id_column is None
+        else (layout.header and layout.names[wide.id_column]) or f"column {wide.id_column + 1}",
         "header" if layout.header else "column number",
     ]
     return Records(
@@ -82,17 +81,13 @@ def read_wide(source: Source | Folder, grid: Grid, layout: Layout, options: Read
 
 
 def _filled_cells(
-    block: Block, places: list[int], parser: RatingParser, body: Body
+    texts: pa.Array, block: Block, places: list[int], parser: RatingParser, body: Body
 ) -> tuple[Ints, Ints, Floats]:
     """The row, the column and the value of each, row by row."""
-    height = len(block.lines)
-    texts = pa.concat_arrays(
-        [as_text(block.columns[place]) for place in places] or [pa.array([], pa.string())]
-    )
-    filled = as_bools(pc.not_equal(texts, "")).reshape(-1, height)
-    rows, columns = np.nonzero(filled.T)
+    filled = as_bools(pc.not_equal(texts, "")).reshape(len(block.lines), -1)
+    rows, columns = np.nonzero(filled & np.isin(np.arange(filled.shape[1]), places))
     values = parser.parse(
-        texts.take(columns * height + rows),
-        lambda cell: f"{body.where(block, rows[cell])}, column {places[columns[cell]] + 1}",
+        texts.take(rows * filled.shape[1] + columns),
+        lambda cell: f"{body.where(block, rows[cell])}, column {columns[cell] + 1}",
     )
-    return rows.astype(np.int32), np.array(places, dtype=np.int32)[columns], values
+    return rows.astype(np.int32), columns.astype(np.int32), values

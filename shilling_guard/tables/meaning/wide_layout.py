@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from statistics import mode
 
 import numpy as np
 
@@ -44,6 +45,8 @@ def find_wide(
     is_text = np.isinf(numbers).any(axis=0) & ~np.isfinite(numbers).any(axis=0)
     others = [place for place in range(width) if place != corner]
     passed = [at for at in others if header and (is_text[at] or TOTAL.fullmatch(names[at]))]
+    if header and (row_role or options.orientation or not names[corner]):
+        passed += _summaries(names, sorted(set(others) - set(passed)), numbers)
     columns = sorted(set(others) - set(passed))
     values = numbers[:, columns]
     if header and not sure_of_header and not _could_name_columns(names, row_role, values):
@@ -72,7 +75,9 @@ def find_wide(
         )
     if passed:
         unused = listed(names[place] for place in passed)
-        warnings.append(f"{source}: these columns hold text or totals and were not read: {unused}.")
+        warnings.append(
+            f"{source}: these columns hold text, totals or the like, and were not read: {unused}."
+        )
     gaps = options.unrated_values()
     if gaps is None:
         gaps = [99.0] if has_counts else _likely_gaps(values, options)
@@ -87,6 +92,22 @@ def corner_role(name: str) -> str | None:
     """What a corner such as "user" or "user / item" says that the rows are."""
     role = role_of(re.split(r"[\\/]| x ", name)[0])
     return role if role in ("user", "item") else None
+
+
+def _summaries(names: list[str], places: list[int], numbers: Floats) -> list[int]:
+    """Totals and other facts about a row. They are named unlike the items, or filled unlike them."""
+    if len(places) < 2 * _NARROW or len(numbers) < 2 * _NARROW:
+        return []
+    shapes, cells = np.array([re.sub(r"\d+", "0", names[at]) for at in places]), numbers[:, places]
+    unlike = shapes != mode(shapes.tolist())
+    unlike &= unlike.mean() < 0.5
+    middle = cells[:, ~unlike] if unlike.any() else cells[:, len(places) // 4 : -len(places) // 4]
+    levels, is_sparse = np.unique(middle[np.isfinite(middle)]), np.isnan(middle).mean() > 0.3
+    if not len(levels) or not (is_sparse or unlike.any()):
+        return []
+    on_scale = np.isin(cells, levels) if len(levels) < 30 else (cells >= levels[0]) & (cells <= levels[-1])
+    is_off, is_full = (~on_scale & ~np.isnan(cells)).mean(axis=0) > 0.3, ~np.isnan(cells).any(axis=0)
+    return np.array(places)[is_off | (unlike & is_full & is_sparse)].tolist()
 
 
 def _number(cell: str) -> float:

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from dateutil import parser, tz
 
-from shilling_guard.tables.formats.grid import as_bools, replaced
+from shilling_guard.tables.cells import as_bools, replaced
 
 OFFSETS = {
     name: offset
@@ -48,9 +48,9 @@ def with_offsets(dates: pa.Array) -> tuple[pa.Array, tuple[int, str] | None]:
         return dates, None
     for old, new in (
         (r"^/Date\((-?\d+)(?:[+-]\d{4})?\)/$", r"\1"),
-        # dateutil takes GMT+0200 for two hours behind, as POSIX does. JavaScript means ahead.
-        (r" ?\b(?:GMT|UTC) ?([+-])(\d)(?::(\d\d))?(?: \(.*\))?$", r" \10\2\3"),
-        (r" ?\b(?:GMT|UTC) ?([+-]\d\d:?(?:\d\d)?)(?: \(.*\))?$", r" \1"),
+        # dateutil takes GMT+0200 for two hours behind, as POSIX does. Java and JavaScript mean ahead.
+        (r" ?\b(?:GMT|UTC) ?([+-])(\d)(?::(\d\d))?(?: \(.*\))?( \d{4})?$", r" \10\2\3\4"),
+        (r" ?\b(?:GMT|UTC) ?([+-]\d\d:?(?:\d\d)?)(?: \(.*\))?( \d{4})?$", r" \1\2"),
         (r"([+-]\d\d:?\d\d|Z)(?: \(?[A-Z]{2,5}\)?|\[[\w/-]+\])$", r"\1"),
     ):
         dates = pc.replace_substring_regex(dates, old, new)

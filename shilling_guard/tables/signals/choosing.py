@@ -1,5 +1,6 @@
 """Which of a table's other columns are used as evidence."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeAlias
 
@@ -24,31 +25,38 @@ _ANSWER_STEMS = (
     *("fake", "banned", "spam", "fraud", "shill", "attack", "flagged", "suspen", "suspic", "abus"),
     *("blocked", "decepti", "malicious", "anomal", "filtered", "removed", "deleted", "sybil"),
 )
-_LEAST_PAIRS = 20
+_LEAST_PAIRS, _MOST_COLUMNS = 20, 200
 
 
 def choose_signals(
-    wanted: Wanted, names: Sequence[Any], roles: Sequence[int], item: int, sample: Callable[[int], pa.Array]
+    wanted: Wanted,
+    names: Sequence[Any],
+    roles: Sequence[int],
+    item: int,
+    read: Callable[[list[int]], list[pa.Array]],
 ) -> tuple[SignalChoice, list[int]]:
-    """Also the places of those that are used. `sample` gives the same rows of any column."""
+    """Also the places of those that are used. `read` gives a sample of the columns at some places."""
     if wanted is None or (isinstance(wanted, str) and wanted == AUTO):
-        others = [place for place in range(len(names)) if place not in roles]
-        faults = {place: _why_not(names[place], sample(place), sample(item)) for place in others}
-        faults |= {
-            place: "another column has its name" for place in others if places_of(names[place], names)[1:]
+        others = [place for place in range(len(names)) if place not in roles][:_MOST_COLUMNS]
+        sample = dict(zip([item, *others], read([item, *others]), strict=True)) if others else {}
+        written = Counter(names)
+        faults = {
+            place: "another column has its name"
+            if written[names[place]] > 1
+            else _why_not(names[place], sample[place], sample[item])
+            for place in others
         }
         places = [place for place, fault in faults.items() if not fault]
         if wanted is None:
             return SignalChoice(offered=tuple(str(names[place]) for place in places)), []
-        used = tuple(signal_of(str(names[place]), sample(place)) for place in places)
+        used = tuple(signal_of(str(names[place]), sample[place]) for place in places)
         return SignalChoice(used, {str(names[place]): why for place, why in faults.items() if why}), places
-    asked = names_in(wanted)
-    by_place = {_place_of(each, names, roles): each for each in asked}
+    by_place = {_place_of(each, names, roles): each for each in names_in(wanted)}
     used = tuple(
-        _as_known(each, sample(place))
-        if isinstance(each, Signal)
-        else signal_of(str(names[place]), sample(place))
-        for place, each in by_place.items()
+        _as_known(each, cells) if isinstance(each, Signal) else signal_of(str(names[place]), cells)
+        for (place, each), cells in zip(
+            by_place.items(), read(list(by_place)) if by_place else [], strict=True
+        )
     )
     return SignalChoice(used), list(by_place)
 

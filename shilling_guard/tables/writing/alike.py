@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from shilling_guard.core.errors import InputError
-from shilling_guard.tables.cells import as_text, joined
+from shilling_guard.tables.cells import as_text, from_pandas, joined
 from shilling_guard.tables.formats.delimited import Delimited
 from shilling_guard.tables.formats.fields import SPACES
 from shilling_guard.tables.meaning.file_origin import FileOrigin
@@ -21,7 +21,8 @@ from shilling_guard.tables.writing.rewriting import output_format, packing
 def suffix_alike(table: RatingTable, target: PathLike) -> str | None:
     """The writer's extension, or None for the input's own delimited text."""
     origin = table.origin
-    assert isinstance(origin, FileOrigin)
+    if not isinstance(origin, FileOrigin):
+        raise InputError("A query has no layout to keep. Leave out --same-layout.")
     suffix, grid = output_format(table, target), origin.grid
     if suffix is None and type(grid) is not Delimited:
         own = Path(target).suffix.lower(), *grid.suffixes
@@ -38,10 +39,10 @@ def write_alike(table: RatingTable, rows: pd.DataFrame, *, target: PathLike, dra
     """`rows` has the columns of the table's own frame."""
     origin, suffix = table.origin, suffix_alike(table, target)
     assert isinstance(origin, FileOrigin)
-    columns = [pa.array(column, from_pandas=True) for _, column in rows.items()]
-    with packing(draft, Path(target), origin.source.inner_name) as out:
+    columns = [from_pandas(column) for _, column in rows.items()]
+    with packing(draft, Path(target), origin.grid.source.inner_name) as out:
         if suffix is not None:
-            return WRITERS[suffix](pa.table(columns, names=list(rows.columns)), out)
+            return WRITERS[suffix]([pa.table(columns, names=list(rows.columns))], out)
         grid = origin.grid
         assert isinstance(grid, Delimited)
         if (place := origin.roles.get("rating")) is not None:

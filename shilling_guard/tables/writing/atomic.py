@@ -13,6 +13,8 @@ import pandas as pd
 
 from shilling_guard.core.errors import InputError
 from shilling_guard.tables.cells import defused, delimited_lines, from_pandas, joined, text_array
+from shilling_guard.tables.formats.query import file_of
+from shilling_guard.tables.formats.source import SQLITE_LOGS, SQLITE_MAGIC
 from shilling_guard.tables.writing.drafts import new_draft
 
 PathLike: TypeAlias = str | os.PathLike[str]
@@ -53,6 +55,10 @@ class Outputs:
         with _uninterrupted():
             for final, draft in self._drafts.items():
                 self.latest = final
+                with draft.open("rb") as file:  # SQLite would play an older database's log onto this one.
+                    endings = (*SQLITE_LOGS, "-shm") * (file.read(len(SQLITE_MAGIC)) == SQLITE_MAGIC)
+                for ending in endings:
+                    Path(f"{final}{ending}").unlink(missing_ok=True)
                 os.replace(draft, final)
 
 
@@ -80,7 +86,7 @@ def writing(*, inputs: Iterable[PathLike] = ()) -> Iterator[Outputs]:
 def check_target(target: PathLike, *, inputs: Iterable[PathLike] = ()) -> None:
     """Refuse a place that cannot or must not be written, before any long work."""
     path = Path(target)
-    inputs = ["/dev/stdin" if source == "-" else source for source in inputs]
+    inputs = ["/dev/stdin" if source == "-" else os.path.expanduser(file_of(source)) for source in inputs]
     for source in inputs:
         if os.path.isdir(source) and Path(os.path.realpath(path)).is_relative_to(os.path.realpath(source)):
             raise InputError(

@@ -20,20 +20,21 @@ import pyarrow.compute as pc
 
 from shilling_guard.core.arrays import Bools, Floats, Ints
 from shilling_guard.core.errors import InputError
-from shilling_guard.tables.cells import as_text, formula_like, from_pandas
+from shilling_guard.tables.cells import as_text, formula_like, from_pandas, to_table
+from shilling_guard.tables.formats.columnar import with_values
 from shilling_guard.tables.formats.delimited import Delimited
 from shilling_guard.tables.formats.grid import Patch
 from shilling_guard.tables.formats.source import PACKED_SUFFIXES, plain_name
-from shilling_guard.tables.formats.workbook import Workbook
+from shilling_guard.tables.formats.sqlite import Sqlite
 from shilling_guard.tables.meaning.file_origin import FileOrigin
 from shilling_guard.tables.meaning.records import whole_if_possible
 from shilling_guard.tables.messages import counted, listed, shown
+from shilling_guard.tables.numbers import NumberStyle
 from shilling_guard.tables.table import RatingTable
 from shilling_guard.tables.writing.atomic import PathLike
 from shilling_guard.tables.writing.converting import WRITERS
 
 _UNWRITABLE = (".xls", ".xlsm", ".xlsb", ".ods", ".pkl", ".zst", ".7z")
-_ONLY_AS_READ = (".sqlite", ".sqlite3", ".db")
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,36 +49,46 @@ class Changes:
 
 def output_format(table: RatingTable, target: PathLike) -> str | None:
     """The extension to convert to, or None for the input's own layout."""
-    origin = _file_origin(table)
-    suffix = Path(plain_name(target)).suffix.lower()
-    own = Path(origin.source.inner_name).suffix.lower()
-    is_workbook = isinstance(origin.grid, Workbook)
-    is_text = hasattr(origin.grid, "text")
-    foreign = suffix in _UNWRITABLE or (
-        suffix in _ONLY_AS_READ and suffix not in (own, *origin.grid.suffixes)
-    )
-    if foreign or not (is_text or suffix in ("", own, *origin.grid.suffixes, *WRITERS)):
+    suffix, grid = Path(plain_name(target)).suffix.lower(), getattr(table.origin, "grid", None)
+    own = [Path(grid.source.inner_name).suffix.lower(), *grid.suffixes] if grid else []
+    # Text can go under any name, but for one that promises another format.
+    is_free = suffix == "" or (hasattr(grid, "text") and suffix not in Sqlite.suffixes)
+    if suffix in _UNWRITABLE or not (is_free or suffix in (*own, *WRITERS)):
         raise InputError(f"Cannot write {shown(suffix)} files. End the name in one of {listed(WRITERS)}.")
-    keeps_layout = suffix in (own, *origin.grid.suffixes) or (is_workbook and suffix == ".xlsx")
-    return None if keeps_layout or suffix not in WRITERS else suffix
+    return suffix or ".csv" if grid is None else None if suffix in own or suffix not in WRITERS else suffix
 
 
-def write_table(table: RatingTable, changes: Changes, *, target: PathLike, draft: Path) -> None:
-    """Write to `draft` what belongs under the name `target`."""
-    origin, suffix = _file_origin(table), output_format(table, target)
-    with packing(draft, Path(target), origin.source.inner_name) as out:
-        if suffix is None:
-            origin.grid.rewrite(out, (_wide_patch if origin.cells else _long_patch)(origin, changes))
-        else:
-            WRITERS[suffix]((_recbole_table if suffix == ".inter" else _changed_table)(table, changes), out)
+def write_table(table: RatingTable, changes: Changes, *, target: PathLike, draft: Path) -> list[str]:
+    """Write to `draft` what belongs under the name `target`. Gives a warning if it lacks more than rows."""
+    origin, suffix = table.origin, output_format(table, target)
+    grid = origin.grid if isinstance(origin, FileOrigin) else None
+    with packing(draft, Path(target), grid.source.inner_name if grid else "ratings.csv") as out:
+        if (
+            grid
+            and suffix is None
+            and not len(changes.dropped) + len(changes.rows)
+            and (same := grid.original())
+        ):
+            out.writelines(same)
+            return []
+        if grid:
+            grid.check_values()
+        if suffix is not None:
+            WRITERS[suffix]((_recbole_tables if suffix == ".inter" else _changed_tables)(table, changes), out)
+            return []
+        assert isinstance(origin, FileOrigin)
+        origin.grid.rewrite(out, (_wide_patch if origin.cells else _long_patch)(origin, changes))
+    return (
+        [f"{target} is a plain table of the cleaned rows. It lacks {grid.losses}."]
+        if grid and grid.losses
+        else []
+    )
 
 
 def formula_warnings(table: RatingTable, kept: Bools, target: PathLike) -> list[str]:
     """A warning if delimited output holds ids that a spreadsheet would run. `kept` is one a cell."""
-    suffix = output_format(table, target)
-    if not (
-        suffix in (".csv", ".tsv") or (suffix is None and isinstance(_file_origin(table).grid, Delimited))
-    ):
+    suffix, grid = output_format(table, target), getattr(table.origin, "grid", None)
+    if not (suffix in (".csv", ".tsv") or (suffix is None and isinstance(grid, Delimited))):
         return []
     risky: list[str] = []
     for ids, sums in ((table.users, table.observed.user_sums), (table.items, table.observed.item_sums)):
@@ -90,12 +101,6 @@ def formula_warnings(table: RatingTable, kept: Bools, target: PathLike) -> list[
         f"{target} keeps ids exactly, and a spreadsheet would run {counted(len(risky), 'id')} as a formula: "
         f"{listed(sorted(risky), most=3)}. Import the file as text, or write .xlsx."
     ]
-
-
-def _file_origin(table: RatingTable) -> FileOrigin:
-    if not isinstance(table.origin, FileOrigin):
-        raise InputError("Only a table that was read from a file has a layout to be written in.")
-    return table.origin
 
 
 def _long_patch(origin: FileOrigin, changes: Changes) -> Patch:
@@ -130,19 +135,21 @@ def _wide_patch(origin: FileOrigin, changes: Changes) -> Patch:
     )
 
 
-def _changed_table(table: RatingTable, changes: Changes) -> pa.Table:
-    origin = _file_origin(table)
-    whole = pa.Table.from_pandas(origin.frame(), preserve_index=False) if origin.cells else origin.arrow()
-    if (place := origin.roles.get("rating")) is not None:
-        ratings = whole.column(place).to_numpy().copy()
-        ratings[changes.rows] = changes.values
-        whole = whole.set_column(place, whole.column_names[place], pa.array(ratings, from_pandas=True))
-    kept = np.ones(len(whole), dtype=bool)
-    kept[changes.dropped] = False
-    return whole.filter(pa.array(kept)).replace_schema_metadata()
+def _changed_tables(table: RatingTable, changes: Changes) -> Iterator[pa.Table]:
+    origin, dropped, done = table.origin, np.sort(changes.dropped), 0
+    patch = Patch(0, dropped, changes.rows, 0 * changes.rows, changes.values, NumberStyle())
+    for part in (
+        origin.tables() if isinstance(origin, FileOrigin) and not origin.cells else [to_table(origin.frame())]
+    ):
+        kept, rows, cells = patch.within(np.arange(done, done := done + len(part)))
+        if len(changes.rows):
+            place = origin.roles["rating"]
+            ratings = with_values(part.column(place).combine_chunks(), [], rows, cells.values, patch)
+            part = part.set_column(place, part.column_names[place], ratings)
+        yield part.filter(kept)
 
 
-def _recbole_table(table: RatingTable, changes: Changes) -> pa.Table:
+def _recbole_tables(table: RatingTable, changes: Changes) -> list[pa.Table]:
     """RecBole wants its own column names and numbers in every cell. It gets one row a pair."""
     cells = np.argsort(table.rows)
     ratings, is_latest = table.ratings[cells], np.isin(changes.rows, table.rows)
@@ -157,7 +164,7 @@ def _recbole_table(table: RatingTable, changes: Changes) -> pa.Table:
         columns["rating:float"] = ratings[kept]
     if observed.time is not None:
         columns["timestamp:float"] = whole_if_possible(observed.time[cells])
-    return pa.table(columns)
+    return [pa.table(columns)]
 
 
 @contextmanager
