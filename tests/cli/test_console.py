@@ -1,3 +1,6 @@
+import os
+import subprocess
+import sys
 import threading
 
 import numba
@@ -38,3 +41,20 @@ def test_running_out_of_memory_is_one_message(capsys):
         console.with_plain_errors(command)()
     assert stop.value.exit_code == 2
     assert capsys.readouterr().err.startswith("Error: The table does not fit")
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="only Linux has a device that is always full")
+@pytest.mark.parametrize("command", [["detect"], ["clean", "--out", "-"]])
+def test_a_full_disk_on_standard_output_is_a_message(command):
+    with open("/dev/full", "w") as full:
+        done = subprocess.run(
+            [sys.executable, "-m", "shilling_guard", *command, "-"],
+            input="user,item,rating\nann,k1,4\n",
+            stdout=full,
+            stderr=subprocess.PIPE,
+            text=True,
+        )
+    assert done.returncode == 2
+    assert done.stderr.endswith(
+        "Cannot write to standard output: No space left on device. Make room, or name a file.\n"
+    )

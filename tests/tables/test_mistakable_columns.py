@@ -39,6 +39,7 @@ def facts():
             "visit": time[user].strftime("%Y-%m-%d"),
             "words": np.array(["Very poor", "Poor", "Fair", "Good", "Very good"])[stars - 1],
             "phrase": [f"5 yıldız üzerinden {each},0" for each in stars],  # noqa: RUF001
+            "serial": 45_000 + 300 * rng.random(200),
             "zero": 0,
             "empty": "",
         }
@@ -71,6 +72,7 @@ def export(facts, save):
         ("user=user,item=item,stars=stars,Geschrieben=day", "user item stars Geschrieben"),
         ("user=user,item=item,stars=stars,joined=visit", "user item stars"),
         ("sessionId=user,itemId=item,millis=seconds,orderday=visit", "sessionId itemId - orderday"),
+        ("user=user,item=item,stars=stars,submit_time=serial", "user item stars submit_time"),
         ("user=user,item=item,rating=phrase", "user item rating"),
     ],
 )

@@ -27,7 +27,7 @@ PLACEHOLDERS = frozenset(
 # These are placeholders in some tables and real ids in others.
 _DOUBTFUL = MISSING | {"0", "-1", "anon", "nil", "undefined"}
 _MASKED = r"[*•]{2}"  # Several people's names end up as the same j***e.
-_ROUNDED = r"^\d(?:[.,]\d{1,8})?e\+\d\d$"  # So do their ids, once a spreadsheet has shown them as 8.56E+17.
+_ROUNDED = r"^\d(?:[.,]\d{1,8})?e\+[1-9]\d$"  # So do their ids, once a spreadsheet has made them 8.56E+17.
 _FAR_MORE = 3  # times the ratings of any other account, or the others' share of repeats
 _SHARED_REPEATS, _SHARED_ITEMS = 6, 3  # that show any other name to be several people's
 _STAND_IN = "guest "
@@ -65,7 +65,7 @@ def rounding_warnings(source: str, ids: pd.Index) -> list[str]:
     long = texts.filter(pc.greater(pc.binary_length(texts), 16))
     long = long.filter(pc.ascii_is_decimal(long))
     is_cut = ids.dtype.kind == "f" or pc.ends_with(long, "00").true_count == len(long) > _SHARED_REPEATS
-    rounded = texts.filter(pc.match_substring_regex(texts, r"^\d(?:[.,]\d+)?[eE]\+\d\d$"))
+    rounded = texts.filter(pc.match_substring_regex(texts, r"^\d(?:[.,]\d+)?[eE]\+[1-9]\d$"))
     return [
         f"{source}: ids such as {shown(text)} were rounded, so several may have become one. "
         "Export them as text."

@@ -15,6 +15,7 @@ _RELATIVE = re.compile(
     r"(?i)\b(ago|yesterday)$|^(vor|hace|il y a|há) \w+ \w+$|\b(fa|geleden|назад)$|\d.{1,3}前$"
 )
 _ONE_VISIT = re.compile(r"(?i)session|visit(?!or)|order|basket|invoice|transaction|event|review(?!er)")
+_SERIAL = re.compile(r"(3[3-9]|4\d)\d{3}([.,]\d+)?")  # Excel's count of days
 _BRIEF = 3 * 86_400  # seconds, that a crawl takes
 
 
@@ -30,7 +31,7 @@ def time_column(
 
     relative = [column for column in free if column.mostly(_RELATIVE.search) and not column.holds_prose]
     named = [column for column in free if column.meaning and column.meaning.role == "timestamp"]
-    found = [c for c in named if not rank(c).compound or (c.holds_times and not is_fact(c))]
+    found = [c for c in named if not rank(c).compound or ((c.holds_times or _are_days(c)) and not is_fact(c))]
     if found[1:]:
         found.sort(key=lambda column: (not column.holds_times, is_fact(column), rank(column)))
     found += [
@@ -54,6 +55,10 @@ def stands_between(second: Column, third: Column) -> bool:
         re.compile(r"-?\d\d?([.,]\d+)?").fullmatch
     )
     return is_recent and len(second.levels) > 2 * len(third.levels) and not is_rating
+
+
+def _are_days(column: Column) -> bool:
+    return bool(column.head) and all(map(_SERIAL.fullmatch, column.head))
 
 
 def _is_crawl(column: Column, item: Column, others: Sequence[Column], beside_relative: bool) -> bool:
