@@ -43,7 +43,7 @@ def _overview(
 ) -> None:
     """Find fake accounts and anomalous ratings in a rating table before you train a recommender.
 
-    Exit status: 0 done, 2 bad input or options, 3 an attack or a surge under --fail-on-attack.
+    Exit status: 0 done, 2 bad input or options, 3 a finding under --fail-on-attack or --fail-on-new.
     """
 
 

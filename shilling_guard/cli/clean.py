@@ -1,6 +1,5 @@
 """`shilling-guard clean`."""
 
-import os
 import shutil
 import sys
 import tempfile
@@ -30,6 +29,7 @@ class Mode(StrEnum):
     REPAIR = "repair"
     LOW_RANK = "low-rank"
     DROP = "drop"
+    WEIGH = "weigh"
 
 
 _DEFAULT_MODE = Mode(DEFAULT_MODE)
@@ -52,7 +52,7 @@ def clean(
         Mode,
         Option(
             help="drop removes anomalous ratings, repair gives them their expected value, "
-            "and low-rank gives it to all ratings."
+            "and low-rank gives it to all ratings. weigh keeps every row, and adds a column weight."
         ),
     ] = _DEFAULT_MODE,
     rounding: Annotated[
@@ -67,7 +67,8 @@ def clean(
         list[str] | None, Option(metavar="FILE", help="Accounts never to remove, one id a line.")
     ] = None,
     drop: Annotated[
-        list[str] | None, Option(metavar="FILE", help="Accounts always to remove, one id a line.")
+        list[str] | None,
+        Option(metavar="FILE", help="Accounts always to remove: ids, or a table's flagged or fake."),
     ] = None,
     log: Annotated[Path | None, Option(metavar="FILE", help="Write a CSV of every change.")] = None,
     report: Annotated[
@@ -85,18 +86,19 @@ def clean(
     from shilling_guard.results.kinds import is_surge
     from shilling_guard.results.rows import change_log, file_changes
     from shilling_guard.tables.id_lists import read_accounts
-    from shilling_guard.tables.writing.atomic import check_target, write_csv, writing
+    from shilling_guard.tables.writing.atomic import check_target, real_path, write_csv, writing
     from shilling_guard.tables.writing.rewriting import formula_warnings, output_format, write_table
 
     run = Run(file, detection, reading, save_guard, [reporting.item_names, *(keep or ()), *(drop or ())])
     targets = [target for target in (None if out == "-" else out, log) if target is not None]
     for target in targets if engine == Engine.LOCAL else ():
         check_target(target, inputs=run.inputs)
-    if len(set(map(os.path.realpath, targets))) < len(targets):
+    if len(set(map(real_path, targets))) < len(targets):
         raise InputError(f"--out and --log both name {out}. Give each its own file.")
     folder = ResultsFolder(report, reporting, run.inputs)
     to_keep, to_drop = (
-        [user for path in paths or () for user in read_accounts(path)] for paths in (keep, drop)
+        [user for path in paths or () for user in read_accounts(path, to_drop=to_drop)]
+        for paths, to_drop in ((keep, False), (drop, True))
     )
     check_lists(to_keep, to_drop)
     if engine == Engine.SPARK:
@@ -105,7 +107,7 @@ def clean(
         return clean_on_spark(run, folder, out, **choices)
     report_to = sys.stderr if out == "-" else None
 
-    with showing_progress() as stage:
+    with showing_progress() as stage, run.taking_turns(stage):
         table = run.read(stage, report_to=report_to)
         folder.check_names(table.items)
         output_format(table, out)
@@ -132,7 +134,7 @@ def clean(
 
     warn(risks)
     say("\n".join([repr(result), done, *folder.lines, *run.lines]), file=report_to)
-    run.exit_if_attacked(result)
+    run.exit_if_attacked(result, alarming=folder.alarming)
 
 
 @contextmanager

@@ -58,7 +58,7 @@ def with_plain_errors(command: Callable[..., None]) -> Callable[..., None]:
     def run(**arguments: Any) -> None:
         _warned.clear()
         try:
-            with warnings.catch_warnings():
+            with warnings.catch_warnings(action="always", category=UserWarning):
                 warnings.showwarning = lambda message, *_, **__: warn([message])
                 command(**arguments)
             return

@@ -37,7 +37,7 @@ def detect(
     if engine == Engine.SPARK:
         return detect_on_spark(run, folder)
 
-    with showing_progress() as stage:
+    with showing_progress() as stage, run.taking_turns(stage):
         table = run.read(stage)
         folder.check_names(table.items)
         result = run.examine(table, stage)
@@ -45,4 +45,4 @@ def detect(
         with writing(inputs=run.inputs) as outputs:
             folder.write(result, outputs, **run.save_guard(outputs))
     say("\n".join([repr(result), *folder.lines, *run.lines]))
-    run.exit_if_attacked(result)
+    run.exit_if_attacked(result, alarming=folder.alarming)

@@ -34,16 +34,21 @@ def _text(metavar: str, help: str) -> Any:
 
 @dataclass(frozen=True)
 class DetectionFlags:
-    fdr: Annotated[float, Option(metavar="RATE", help="The tolerated share of false flags.")] = DEFAULT_FDR
-    seed: Annotated[int, Option(metavar="N", min=0, help="The same seed gives the same result.")] = 0
+    fdr: Annotated[
+        float | None, _text("RATE", f"The tolerated share of false flags: {DEFAULT_FDR}, or the guard's.")
+    ] = None
+    seed: Annotated[
+        int | None, Option(metavar="N", min=0, help="The same seed gives the same result: 0, or the guard's.")
+    ] = None
     threads: Annotated[
         int | None, Option(metavar="N", min=1, help="How many threads. All cores by default.")
     ] = None
     noise: Annotated[
-        float, Option(metavar="SHARE", help="The share of ratings that you believe are corrupted.")
-    ] = 0.0
+        float | None,
+        _text("SHARE", "The share of ratings that you believe are corrupted: 0, or the guard's."),
+    ] = None
     decisions: Annotated[
-        str | None, _text("FILE", "A table of user and decision, genuine or fake, such as the report saves.")
+        str | None, _text("FILE", "Decisions on accounts and periods, such as the report saves.")
     ] = None
     signals: Annotated[
         str | None, _text("LIST", "Other columns to use as evidence, such as 'ip,device,text', or auto.")
@@ -55,9 +60,10 @@ class DetectionFlags:
         bool, Option("--fail-on-attack", help="Exit with status 3 if the verdict is 'attack' or 'contested'.")
     ] = False
 
-    def options(self) -> Options:
-        """Call it early too: it refuses bad values."""
-        return check_options(self.fdr, self.seed, self.threads, self.noise)
+    def options(self, saved: Options | None = None) -> Options:
+        """Call it early too: it refuses bad values. A guard's options hold unless they are given again."""
+        given = {name: value for name in Options._fields if (value := getattr(self, name)) is not None}
+        return check_options(**(saved or Options())._asdict() | given, threads=self.threads)
 
     def wanted_signals(self) -> str | list[str] | None:
         if self.signals is None or self.signals == "auto":

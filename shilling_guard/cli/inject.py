@@ -99,8 +99,12 @@ def inject(
     if out.suffix.lower() not in suffixes and not same_layout:
         raise InputError(f"--out {out} names no format to write. End it in one of {listed(suffixes)}.")
     labels_file, truth_file = out.with_suffix(".labels.csv"), out.with_suffix(".attack.json")
-    for path in (out, labels_file, truth_file):
-        check_target(path, inputs=[file])
+    for path, ours in (
+        (out, ""),
+        (labels_file, r"user,label\n"),
+        (truth_file, r'\{\s*"options": \{\s*"attack"'),
+    ):
+        check_target(path, inputs=[file], ours=ours)
     options: dict[str, Any] = {
         "attack": attack,
         "size": DEFAULT_SIZE if size is None and attack not in PLAYED else size,

@@ -45,7 +45,7 @@ def detect_on_spark(run: Run, folder: ResultsFolder) -> None:
         stage("writing the results")
         _write_folder(result, run, folder)
     say("\n".join([repr(result), *folder.lines, *run.lines]))
-    run.exit_if_attacked(result._outline)
+    run.exit_if_attacked(result._outline, alarming=folder.alarming)
 
 
 def clean_on_spark(run: Run, folder: ResultsFolder, out: str, **choices: Any) -> None:
@@ -70,8 +70,9 @@ def clean_on_spark(run: Run, folder: ResultsFolder, out: str, **choices: Any) ->
     ratings = counted(int(findings.verdict.sizes[removed].sum()), "rating")
     accounts = counted(int(removed.sum()), "account")
     done = f"Wrote the cleaned ratings to {out}: removed {accounts} with {ratings}."
+    done = f"Wrote the ratings to {out}, each with a weight." if choices["mode"] == "weigh" else done
     say("\n".join([repr(result), done, *folder.lines]))
-    run.exit_if_attacked(result._outline)
+    run.exit_if_attacked(result._outline, alarming=folder.alarming)
 
 
 def _write_folder(result: "SparkResult", run: Run, folder: ResultsFolder) -> None:

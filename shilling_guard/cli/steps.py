@@ -1,7 +1,7 @@
 """The steps that `detect`, `clean` and `explain` share."""
 
-import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TextIO
@@ -55,18 +55,37 @@ class Run:
         side_files: Iterable[str | None] = (),
     ) -> None:
         from shilling_guard.tables.decisions import read_decisions
-        from shilling_guard.tables.writing.atomic import check_target
+        from shilling_guard.tables.writing.atomic import check_target, real_path
 
         self.file, self.detection, self.reading, self._save_to = file, detection, reading, save_to
-        in_place = (
-            save_to and detection.guard and os.path.realpath(save_to) == os.path.realpath(detection.guard)
-        )
+        in_place = save_to and detection.guard and real_path(save_to) == real_path(detection.guard)
         given = file, None if in_place else detection.guard, detection.decisions, *side_files
         self.inputs, self.lines = [path for path in given if path], list[str]()
         if save_to is not None:
             check_target(save_to, inputs=self.inputs)
         self.options, self.decisions = detection.options(), read_decisions(detection.decisions)
         self._guard: Guard | None = None
+
+    @contextmanager
+    def taking_turns(self, stage: Callable[[str], None]) -> Iterator[None]:
+        """Two runs that update one guard at once would lose one's batch."""
+        from filelock import FileLock
+
+        from shilling_guard.tables.writing.atomic import real_path
+
+        if self._save_to is None:
+            yield
+            return
+        stage("waiting for any other run that saves this guard")
+        path = real_path(self._save_to)
+        with ExitStack() as stack:
+            try:
+                stack.enter_context(FileLock(path.with_name(f".{path.name}.lock")))
+            except OSError as error:
+                raise InputError(
+                    f"Cannot lock {self._save_to}: {error.strerror}. Check the permissions."
+                ) from None
+            yield
 
     def read(self, stage: Callable[[str], None], *, report_to: TextIO | None = None) -> "RatingTable":
         wanted = self.detection.wanted_signals()
@@ -75,7 +94,8 @@ class Run:
         from shilling_guard.guard.matching import signals_for
         from shilling_guard.guard.storage import read_guard
 
-        self._guard = read_guard(self.detection.guard)[0]
+        self._guard, saved = read_guard(self.detection.guard)
+        self.options = self.detection.options(saved)
         if self.reading.scale is not None:
             raise InputError("A guard has its own scale. Leave out --scale, or --guard.")
         own = {"scale": self._guard.scale, "signals": signals_for(self._guard.signals, wanted)}
@@ -113,6 +133,6 @@ class Run:
         self.lines.append(f"Saved the guard to {self._save_to}.")
         return {"saved_guard": guard.label | {"file": str(self._save_to)}}
 
-    def exit_if_attacked(self, result: "Result") -> None:
-        if self.detection.fail_on_attack and result._findings.verdict.has_findings:
+    def exit_if_attacked(self, result: "Result", *, alarming: bool = False) -> None:
+        if alarming or (self.detection.fail_on_attack and result._findings.verdict.has_findings):
             raise typer.Exit(ATTACK_FOUND)

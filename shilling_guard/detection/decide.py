@@ -24,6 +24,7 @@ class Decision(NamedTuple):
     probability: Floats
     # One row a member.
     named: Bools  # whether it is one of a finding's ratings
+    chance: Floats  # that it was planted
 
 
 def decide(scores: Scores, decided: Ints, immune: Bools, fdr: float) -> Decision:
@@ -61,7 +62,9 @@ def decide(scores: Scores, decided: Ints, immune: Bools, fdr: float) -> Decision
     named = excess & ~fans & ((kind == SURGE)[owner] | (planted > 0.5))
     named |= flagged[user] & (planted > _UNLIKELY)
     named &= found[owner] & ~cleared[user]
-    return Decision(flagged, np.where(of_fakes[home] & (home < size - 1), home, -1), kind, probability, named)
+    chance = planted * (accounts.target * ~fallen[group])[owner] * ~cleared[user]
+    home = np.where(of_fakes[home] & (home < size - 1), home, -1)
+    return Decision(flagged, home, kind, probability, named, chance)
 
 
 def least_flagged(fdr: float) -> float:

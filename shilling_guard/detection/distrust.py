@@ -8,6 +8,12 @@ import numpy as np
 from shilling_guard.core.arrays import Bools, Floats, Ints
 from shilling_guard.core.observed import Observed
 from shilling_guard.detection.ratings import looked_up
+from shilling_guard.tables.decisions import GENUINE
+from shilling_guard.tables.periods import NO_PERIODS, Periods
+
+
+def cell_keys(block: Observed, users: Ints) -> Ints:
+    return users[block.user].astype(np.int64) * block.n_items + block.item
 
 
 class Planted(NamedTuple):
@@ -24,8 +30,18 @@ class Planted(NamedTuple):
 
     def rows(self, block: Observed, users: Ints) -> Ints:
         """For each cell, its row here or -1."""
-        keys = users[block.user].astype(np.int64) * block.n_items + block.item
-        return looked_up(self.key, np.arange(len(self.key)) + 1, keys) - 1
+        return looked_up(self.key, np.arange(len(self.key)) + 1, cell_keys(block, users)) - 1
+
+
+class Doubted(NamedTuple):
+    """The ratings that may have been planted, whether or not a finding names them."""
+
+    key: Ints  # as in `Planted`
+    chance: Floats
+
+
+NO_DOUBTS = Doubted(np.zeros(0, np.int64), np.zeros(0))
+LEAST_DOUBT = 0.0005  # A smaller chance rounds to none.
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +51,21 @@ class Distrust:
     flagged: Bools  # whole accounts
     planted: Planted
     cleared: Bools  # accounts whose ratings all stay, by a moderator's decision
+    periods: Periods = NO_PERIODS
+    score: Floats | None = None  # each account's chance of being fake
+    doubted: Doubted = NO_DOUBTS
+
+    def held_against(self) -> Floats:
+        """The scores of those who are likelier fake than not. A lower one is mostly the base rate."""
+        return self.flagged * 1.0 if self.score is None else self.score * (self.score >= 0.5)
+
+    def cleared_cells(self, block: Observed, users: Ints) -> Bools:
+        cleared = np.repeat(self.cleared[users], block.sizes)
+        return (
+            cleared | (self.periods.verdicts(block.item, block.time) == GENUINE)
+            if len(self.periods.item)
+            else cleared
+        )
 
     def trusted_cells(self, block: Observed, users: Ints) -> Bools:
         return ~np.repeat(self.flagged[users], block.sizes) & (self.planted.rows(block, users) < 0)
@@ -47,3 +78,27 @@ class Distrust:
     def totals(self, block: Observed, users: Ints) -> Floats:
         """Each item's count of trusted ratings, and their sum."""
         return self.trusted(block, users).item_totals
+
+    def renumbered(self, place: Ints, n_users: int, n_items: int) -> "Distrust":
+        """For another list of accounts. `place` is each account's in it, or -1."""
+
+        def moved(per_account: Any) -> Any:
+            new = np.zeros(n_users, per_account.dtype)
+            new[place[place >= 0]] = per_account[place >= 0]
+            return new
+
+        def rekeyed(rows: Any) -> Any:
+            user, item = np.divmod(rows.key, n_items)
+            key = place[user].astype(np.int64) * n_items + item
+            order = np.argsort(key)[np.count_nonzero(place[user] < 0) :]
+            return type(rows)(key[order], *(field[order] for field in rows[1:]))
+
+        score = None if self.score is None else moved(self.score)
+        return Distrust(
+            moved(self.flagged),
+            rekeyed(self.planted),
+            moved(self.cleared),
+            self.periods,
+            score,
+            rekeyed(self.doubted),
+        )

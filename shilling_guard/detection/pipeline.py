@@ -6,7 +6,7 @@ import numpy as np
 
 from shilling_guard.core.arrays import Bools, Floats, Ints
 from shilling_guard.core.low_rank import ItemModel, first_model
-from shilling_guard.detection.campaigns import with_campaigns
+from shilling_guard.detection.campaigns import named_by, nothing_named, with_campaigns
 from shilling_guard.detection.candidates.windows import propose
 from shilling_guard.detection.columns import Columns
 from shilling_guard.detection.decide import decide, least_flagged
@@ -21,6 +21,7 @@ from shilling_guard.detection.table import measure_table
 from shilling_guard.detection.taste.anomalies import Taste, taste_of
 from shilling_guard.detection.taste.fitting import learn_taste
 from shilling_guard.detection.verdict import Verdict, no_verdict
+from shilling_guard.tables.periods import NO_PERIODS, Periods
 
 LEAST_ACCOUNTS, LEAST_ITEMS, LEAST_RATINGS = 50, 5, 300
 _FOR_MEDIANS = 10_000  # accounts
@@ -46,6 +47,7 @@ def analyse(
     *,
     guests: Bools,
     decided: Ints,
+    periods: Periods = NO_PERIODS,
     repairable: float = 0,
     progress: Progress = silent,
 ) -> Outcome:
@@ -55,9 +57,10 @@ def analyse(
         len(sizes) >= LEAST_ACCOUNTS and columns.n_items >= LEAST_ITEMS and sizes.sum() >= LEAST_RATINGS
     )
     if judged:
-        verdict, dossier, sample, start = judge(columns, options, guests, decided, progress=progress)
+        verdict, dossier, sample, start = judge(columns, options, guests, decided, periods, progress=progress)
     else:
         verdict, sample, everyone = no_verdict(sizes, decided), None, columns.take(np.arange(len(sizes)))
+        verdict = with_campaigns(replace(verdict, periods=periods), nothing_named(len(sizes)), columns)
         dossier = gather_dossier(verdict, columns)
         start = first_model(
             everyone, learn_reference(everyone, np.random.default_rng(options.seed)).tastes.items
@@ -74,6 +77,7 @@ def judge(
     options: Options,
     immune: Bools,
     decided: Ints,
+    periods: Periods,
     *,
     unseen: Floats | float = 0,
     progress: Progress = silent,
@@ -94,8 +98,9 @@ def judge(
         usual=np.median(scores.features[profiles.sample[:_FOR_MEDIANS]], axis=0),
         trees=model.fake,
         floor=least_flagged(options.fdr),
+        periods=periods,
     )
-    verdict = with_campaigns(verdict, decision, scores, unseen)
+    verdict = with_campaigns(verdict, named_by(decision, scores), columns, unseen)
     verdict = replace(verdict, events=find_events(table, verdict.distrust))
     dossier = gather_dossier(verdict, columns, profiles)
     return verdict, dossier, profiles.sample, first_model(reference.sample, reference.tastes.items)

@@ -8,12 +8,13 @@ import numpy as np
 from shilling_guard.core.arrays import Bools, Floats, Ints
 from shilling_guard.core.observed import Observed
 from shilling_guard.detection.decide import SURGE
-from shilling_guard.detection.distrust import Distrust, Planted
+from shilling_guard.detection.distrust import NO_DOUBTS, Distrust, Doubted, Planted
 from shilling_guard.detection.events import Events, no_events
 from shilling_guard.detection.profiles.by_account import ByAccount
 from shilling_guard.detection.profiles.evidence import KINDS
 from shilling_guard.detection.scoring.model import Trees
 from shilling_guard.tables.decisions import FAKE, GENUINE
+from shilling_guard.tables.periods import NO_PERIODS, Periods
 
 
 class Targets(NamedTuple):
@@ -55,10 +56,14 @@ class Verdict:
     targets: Targets
     planted: Planted
     events: Events
+    periods: Periods = NO_PERIODS  # that a moderator decided on
+    doubted: Doubted = NO_DOUBTS
 
     @property
     def distrust(self) -> Distrust:
-        return Distrust(self.flagged, self.planted, self.decided == GENUINE)
+        return Distrust(
+            self.flagged, self.planted, self.decided == GENUINE, self.periods, self.score, self.doubted
+        )
 
     @property
     def has_findings(self) -> bool:
@@ -92,6 +97,7 @@ class Verdict:
             **{name: getattr(self, name).onward(first) for name in ("evidence", "scores", "features")},
             campaign=np.searchsorted(numbers, campaign),
             target=np.where(campaign, row[self.target[first:]], -1),
+            doubted=self.doubted._replace(key=self.doubted.key - first * n_items),
             events=self.events.where(self.events.meet(batch)),
             targets=targets._replace(campaign=np.searchsorted(numbers, targets.campaign)),
             planted=planted._replace(

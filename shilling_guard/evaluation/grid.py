@@ -167,7 +167,8 @@ def check_folder(folder: Path, *, inputs: list[Any]) -> None:
     """Refuse a folder that cannot take the results, or where they would replace an input."""
     files = [source for source in inputs if isinstance(source, str | os.PathLike)]
     for name in (journal.NAME, *_TABLES, *plots.NAMES):
-        check_target(folder / name, inputs=files)
+        # Every grid leaves its journal, so in a folder without one, such files are somebody else's.
+        check_target(folder / name, inputs=files, ours="" if (folder / journal.NAME).exists() else "(?!)")
 
 
 def _tabulate(rows: list[dict[str, Any]], measures: list[str]) -> Evaluation:

@@ -194,6 +194,10 @@ def judge_batch(
     # An account whose earlier ratings are not held may only seem to have no life.
     immune = (joined.id_hash == 0) | ((joined.sizes > joined.observed.sizes) & (decided != FAKE))
     columns = LocalColumns(joined.comparable, guard.signals)
-    verdict, dossier, *_ = judge(columns, options, immune, decided, unseen=joined.unseen, progress=progress)
+    decisions = Decisions(periods=guard.periods) | decisions
+    periods = decisions.on_items(table.items)
+    verdict, dossier, *_ = judge(
+        columns, options, immune, decided, periods, unseen=joined.unseen, progress=progress
+    )
     dossier = dossier._replace(whole=bool((guard.own >= 0).all()))
     return Batch(joined, verdict, dossier, options, decisions, warnings)

@@ -13,7 +13,7 @@ from shilling_guard.detection.pipeline import Outcome, analyse
 from shilling_guard.detection.progress import Progress, silent
 from shilling_guard.results.findings import Findings
 from shilling_guard.results.result import Result
-from shilling_guard.tables.decisions import NO_DECISIONS, Decisions, absent_warning, read_decisions
+from shilling_guard.tables.decisions import NO_DECISIONS, Decisions, read_decisions
 from shilling_guard.tables.loading import load_table
 from shilling_guard.tables.options import Columns
 from shilling_guard.tables.remedies import DETECT
@@ -51,7 +51,8 @@ def detect(
         noise: The share of ratings that you believe are corrupted. About as many become anomalies.
         repeats, unrated, time_format, query: As in `read_ratings`.
         decisions: A mapping from user to "genuine" or "fake", or a table or file with the columns user and
-            decision. They bind those accounts, and the detector learns from them.
+            decision. They bind those accounts, and the detector learns from them. Rows of item, start, end
+            and decision are decisions on periods.
         signals: The table's other columns to use as evidence, such as addresses or text: a list of names,
             or "auto". By default none is used.
     """
@@ -77,17 +78,20 @@ def examine(
     threads: int | None = None,
     progress: Progress = silent,
 ) -> Findings:
-    decided, absent = decisions.on(table.users, table.is_guest)
+    doubts = decisions.warnings(
+        table.users, table.is_guest, table.items, timed=table.observed.time is not None
+    )
     with using_threads(threads):
         outcome = analyse(
             LocalColumns(table.observed, table.signals),
             options,
             guests=table.is_guest,
-            decided=decided,
+            decided=decisions.on(table.users, table.is_guest)[0],
+            periods=decisions.on_items(table.items),
             repairable=table.scale.repairable,
             progress=progress,
         )
-        outcome = replace(outcome, warnings=outcome.warnings + absent_warning(absent))
+        outcome = replace(outcome, warnings=outcome.warnings + doubts)
         return findings_of(table, outcome, options, decisions)
 
 

@@ -21,7 +21,7 @@ from shilling_guard.guard.matching import check_width, signals_for
 from shilling_guard.guard.storage import read_guard, write_guard
 from shilling_guard.results.findings import Findings
 from shilling_guard.results.result import Result
-from shilling_guard.tables.decisions import Decisions, read_decisions
+from shilling_guard.tables.decisions import read_decisions
 from shilling_guard.tables.loading import load_table
 from shilling_guard.tables.options import Columns
 from shilling_guard.tables.remedies import DETECT
@@ -88,7 +88,7 @@ class ShillingGuard(OutlierMixin, BaseEstimator):
                 raise InputError(
                     "This result was not judged against a guard. Give update the ratings themselves."
                 )
-            batch, decisions = found.table, Decisions(found.decisions.by_id | decisions.by_id)
+            batch, decisions = found.table, found.decisions | decisions
         with using_threads(self.threads):
             judged = judge_batch(self._table(batch, guard), guard, self._options(), decisions)
             self._fitted, self._learnt = None, judged.updated_guard()

@@ -20,6 +20,7 @@ from shilling_guard.results.findings import Findings
 from shilling_guard.tables.decisions import Decisions
 from shilling_guard.tables.id_lists import unguarded
 from shilling_guard.tables.ids import id_texts, without_point
+from shilling_guard.tables.periods import Period
 from shilling_guard.tables.scale import Scale
 
 
@@ -42,13 +43,17 @@ class Guard:
     decided_hash: Ints  # rising
     decision: Ints
     signals: tuple[Signal, ...] = ()  # whose tags the sample has
+    periods: tuple[Period, ...] = ()
     file: str | None = None
 
     @cached_property
     def label(self) -> dict[str, Any]:
         """For a summary. The id follows from what it holds, so it changes with each update."""
         held = self.sample.item, self.sample.value, self.id_hash, self.decided_hash, self.decision
-        digest = blake2b(b"".join(array.tobytes() for array in held), digest_size=6).hexdigest()
+        digest = blake2b(
+            b"".join([*(array.tobytes() for array in held), *map(str.encode, map(ascii, self.periods))]),
+            digest_size=6,
+        ).hexdigest()
         return {"id": digest, "file": self.file, "accounts": int(np.count_nonzero(self.id_hash))}
 
     def with_decisions(self, decisions: Decisions) -> "Guard":
@@ -56,7 +61,8 @@ class Guard:
         ids = without_point(pd.Index(list(map(unguarded, decisions.by_id)), dtype=object))
         hashes, rows = np.unique(np.r_[id_hashes(ids), self.decided_hash], return_index=True)
         decision = np.r_[list(decisions.by_id.values()), self.decision][rows].astype(np.int8)
-        return replace(self, decided_hash=hashes, decision=decision)
+        periods = (Decisions(periods=self.periods) | decisions).periods
+        return replace(self, decided_hash=hashes, decision=decision, periods=periods)
 
     def decisions_on(self, hashes: Ints) -> Ints:
         return looked_up(self.decided_hash, self.decision, hashes)

@@ -17,6 +17,7 @@ from shilling_guard.core.observed import Observed
 from shilling_guard.core.signals import WIDTHS, Signal
 from shilling_guard.detection.options import Options, check_options
 from shilling_guard.guard.learnt import Guard
+from shilling_guard.tables.decisions import Decisions, read_decisions
 from shilling_guard.tables.scale import Scale
 
 FORMAT, VERSION = "shilling-guard", 4
@@ -76,6 +77,7 @@ def write_guard(guard: Guard, options: Options, draft: Path) -> None:
         "taste": {name: float(getattr(guard.taste, name)) for name in _TASTE_NUMBERS},
         "items": guard.items.tolist(),
         "signals": [[signal.name, signal.kind] for signal in guard.signals],
+        "periods": Decisions(periods=guard.periods).as_words(),
     }
     with zipfile.ZipFile(draft, "w") as archive:
         archive.writestr(zipfile.ZipInfo(_MANIFEST), json.dumps(manifest), zipfile.ZIP_DEFLATED)
@@ -92,7 +94,7 @@ def write_guard(guard: Guard, options: Options, draft: Path) -> None:
 def read_guard(path: str | os.PathLike[str]) -> tuple[Guard, Options]:
     """The guard, and the options that it was fitted with."""
     try:
-        with zipfile.ZipFile(path) as archive:
+        with zipfile.ZipFile(os.path.expanduser(path)) as archive:
             if sum(member.file_size for member in archive.infolist()) > _MOST_UNPACKED:
                 raise ValueError("it unpacks to over 8 GiB")
             manifest = json.loads(archive.read(_MANIFEST))
@@ -193,5 +195,12 @@ def _assemble(manifest: dict[str, Any], parts: dict[str, dict[str, Any]], file: 
     scale = Scale(**manifest["scale"], stated=bool(manifest.get("scale_stated")))
     described = scale, bool(manifest["has_ratings"]), int(manifest.get("width", 0))
     return Guard(
-        sample, taste, items, *described, **before_version_3 | parts["guard"], signals=signals, file=file
+        sample,
+        taste,
+        items,
+        *described,
+        **before_version_3 | parts["guard"],
+        signals=signals,
+        periods=read_decisions(manifest.get("periods", {}).copy()).periods,
+        file=file,
     )

@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 
 from shilling_guard.core.arrays import Floats, Ints
+from shilling_guard.core.errors import InputError
+from shilling_guard.core.modes import DEFAULT_MODE, WEIGH
 from shilling_guard.results.result import Result
 from shilling_guard.tables.loading import load_table
 from shilling_guard.tables.meaning.records import Origin
@@ -27,6 +29,7 @@ class Ratings:
     rating: Floats | None
     time: Floats | None
     origin: Origin
+    weight: Floats | None = None
 
     def seconds(self) -> Ints | None:
         """Whole Unix seconds, if every rating has a time: no host can hold a missing one."""
@@ -39,13 +42,17 @@ class Ratings:
         return np.floor(self.time).astype(np.int64)
 
 
-def ratings_of(data: Any, columns: Columns | None) -> Ratings:
+def ratings_of(data: Any, columns: Columns | None, *, weigh: bool = False) -> Ratings:
     """A `Result` is cleaned in the default mode. Anything else is only read, as `detect` reads it."""
+    weights = None
     if isinstance(data, Result):
         found = data._findings
         table = found.table
-        edits = found.edits()
+        edits = found.edits(mode=WEIGH if weigh else DEFAULT_MODE)
+        weights = edits.weights[0] if edits.weights else None
         cells, ratings = np.flatnonzero(edits.kept), edits.ratings
+    elif weigh:
+        raise InputError("weigh=True takes what detect returned, since a table holds no findings.")
     else:
         table = load_table(data, columns=columns, caller=Caller(["columns"]))
         for message in table.reading.warnings:
@@ -62,4 +69,5 @@ def ratings_of(data: Any, columns: Columns | None) -> Ratings:
         ratings[cells] if table.has_ratings else None,
         None if observed.time is None else observed.time[cells],
         table.origin,
+        None if weights is None else weights[cells],
     )

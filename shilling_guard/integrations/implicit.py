@@ -30,7 +30,12 @@ class UserItems(_Matrix):
 
 
 def to_implicit(
-    data: Any, *, liked_from: float | None = None, dislikes: bool = False, columns: Columns | None = None
+    data: Any,
+    *,
+    liked_from: float | None = None,
+    dislikes: bool = False,
+    weigh: bool = False,
+    columns: Columns | None = None,
 ) -> UserItems:
     """A users x items matrix of confidences, with its id maps.
 
@@ -39,16 +44,18 @@ def to_implicit(
         liked_from: The lowest rating that means "liked". Those become 1 and the others are dislikes. By
             default each positive rating is its own confidence, and a negative one is a dislike.
         dislikes: Store dislikes as negative values, which ALS understands. BPR would take them for likes.
+        weigh: Remove nothing, and multiply each confidence by the probability that its rating is organic.
         columns: As in `detect`.
     """
     if liked_from is not None and not isinstance(liked_from, Real):
         raise InputError(f"liked_from is {liked_from!r}. Give a rating, such as 4.")
-    ratings = ratings_of(data, columns)
+    ratings = ratings_of(data, columns, weigh=weigh)
     values = np.ones(len(ratings.user)) if ratings.rating is None else ratings.rating
     if liked_from is not None:
         if not (values >= liked_from).any():
             raise InputError(f"No rating reaches liked_from={liked_from}. The highest is {values.max():g}.")
         values = np.where(values >= liked_from, 1, -1)
+    values = values if ratings.weight is None else values * ratings.weight
 
     def matrix_of(cells: np.ndarray) -> csr_matrix:
         # `recommend` refuses a csr_array, and ItemItemRecommender refuses float32.

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from shilling_guard.core.arrays import Floats, Ints
-from shilling_guard.detection.decide import FAKE_ACCOUNTS, KINDS, SURGE
+from shilling_guard.detection.decide import KINDS, SURGE
 from shilling_guard.report.charts import Chart
+from shilling_guard.report.choices import Question, Questions
 from shilling_guard.report.contrasts import Contrast, Yardstick
 from shilling_guard.report.histograms import by_time, by_value
 from shilling_guard.report.listings import Listing
@@ -28,10 +29,10 @@ class Target:
     item: str
     name: str
     push: bool
-    theirs: int  # Ratings of any value by fake accounts; otherwise those that are set aside.
+    theirs: int
+    besides: int  # their other ratings of it
     total: int
     probability: str
-    period: str
     mean_with: str
     mean_without: str
     values: Chart | None
@@ -47,9 +48,7 @@ class Campaign:
     key: str  # Empty with no target.
     flagged: int
     misused: int  # Accounts that look real. They must never be called fake.
-    ratings: int  # On its items.
-    pushed: int
-    nuked: int
+    question: Question
     charted: list[Target]
     contrasts: list[Contrast]
     targets: Listing
@@ -66,15 +65,13 @@ class Remainder:
 
 
 def describe_campaigns(
-    findings: Findings, names: ItemNames, rows: Rows, numbers: Ints, *, surges: bool
+    findings: Findings, names: ItemNames, rows: Rows, questions: Questions, numbers: Ints, *, surges: bool
 ) -> tuple[list[Campaign], Remainder]:
     """The largest of these in full, those with flagged accounts first. All or none are surges."""
     verdict, targets, kinds = findings.verdict, findings.verdict.targets, campaign_kinds(findings.verdict)
     members = np.bincount(verdict.campaign, minlength=len(kinds))
     flagged = np.bincount(verdict.campaign[verdict.flagged], minlength=len(kinds))
-    chosen = numbers[np.lexsort((-members[numbers], -flagged[numbers]))]
-    chosen = chosen[: _MOST_SURGES if surges else _MOST_CAMPAIGNS]
-    chosen = chosen[np.lexsort((chosen, flagged[chosen] == 0))]
+    chosen = questions.ordered(numbers)[: _MOST_SURGES if surges else _MOST_CAMPAIGNS]
     target_rows = {int(number): np.flatnonzero(targets.campaign == number) for number in chosen}
     # How a surge's people differ from the rest is no evidence against them.
     yardstick, campaigns = None if surges else Yardstick(findings), []
@@ -87,9 +84,7 @@ def describe_campaigns(
             key="".join(plain(key) for key in rows.keys(own[:1])),
             flagged=int(flagged[number]),
             misused=int(members[number] - flagged[number]),
-            ratings=int(targets.accounts[own].sum()),
-            pushed=int(targets.push[own].sum()),
-            nuked=int((~targets.push[own]).sum()),
+            question=questions.on(number),
             charted=[_target(findings, names, row) for row in own[:_MOST_CHARTED]],
             contrasts=yardstick.contrasts(compared) if yardstick else [],
             targets=rows.targets(own),
@@ -115,10 +110,10 @@ def _target(findings: Findings, names: ItemNames, row: int) -> Target:
         item=plain(item),
         name=names.name(item),
         push=bool(targets.push[row]),
-        theirs=int(theirs.sum() if targets.kind[row] == FAKE_ACCOUNTS else targets.accounts[row]),
+        theirs=int(targets.accounts[row]),
+        besides=max(int(theirs.sum() - targets.accounts[row]), 0),
         total=len(theirs),
         probability=chance_text(targets.probability[row]),
-        period=period_text(targets.start[row], targets.end[row]),
         mean_with=mean_text(float(scale.from_unit(targets.mean_with[row])), scale),
         mean_without=mean_text(float(scale.from_unit(targets.mean_without[row])), scale),
         values=by_value(scale.snap(scale.from_unit(ratings.value)), theirs, scale)

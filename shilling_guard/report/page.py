@@ -14,6 +14,7 @@ from markupsafe import Markup
 from shilling_guard.core.errors import InputError
 from shilling_guard.report import charts
 from shilling_guard.report.campaigns import describe_campaigns
+from shilling_guard.report.choices import Questions
 from shilling_guard.report.histograms import by_score
 from shilling_guard.report.listings import PAGE_ROWS, shorten
 from shilling_guard.report.review import MOST_RATINGS, review_data
@@ -26,6 +27,7 @@ from shilling_guard.results.ties import describe_signals
 from shilling_guard.tables.messages import counted
 
 _MOST_BYTES = 4_800_000
+_MOST_FINDINGS = 1000  # campaigns, and as many surges
 
 
 def render_report(findings: Result | Findings, /, *, item_names: Mapping[Any, str] | None = None) -> str:
@@ -41,8 +43,14 @@ def render_report(findings: Result | Findings, /, *, item_names: Mapping[Any, st
     findings, names = result._findings, ItemNames(item_names)
     rows = Rows(result, names)
     attacked, contested = tally(findings, surges=False), tally(findings, surges=True)
-    campaigns, remainder = describe_campaigns(findings, names, rows, attacked.numbers, surges=False)
-    surges, more_surges = describe_campaigns(findings, names, rows, contested.numbers, surges=True)
+    asking = Questions(findings, names)
+    numbers = np.r_[
+        asking.ordered(attacked.numbers)[:_MOST_FINDINGS], asking.ordered(contested.numbers)[:_MOST_FINDINGS]
+    ]
+    questions = list(map(asking.on, numbers.tolist()))
+    queue, periods = rows.queue(questions, len(attacked.numbers) + len(contested.numbers)), rows.periods()
+    campaigns, remainder = describe_campaigns(findings, names, rows, asking, attacked.numbers, surges=False)
+    surges, more_surges = describe_campaigns(findings, names, rows, asking, contested.numbers, surges=True)
     anomalies, events = rows.anomalies(), rows.events()
     cleared = rows.accounts(np.flatnonzero(findings.verdict.distrust.cleared))
     scores, cutoff = by_score(findings.verdict)
@@ -66,10 +74,12 @@ def render_report(findings: Result | Findings, /, *, item_names: Mapping[Any, st
         anomalies=anomalies,
         events=events,
         cleared=cleared,
+        queue=queue,
+        periods=periods,
     )
     listings = [listing for each in campaigns + surges for listing in (each.targets, each.accounts)]
     listings += [listing for each in (remainder, more_surges) for listing in (each.targets, each.accounts)]
-    listings += [anomalies, events, cleared]
+    listings += [anomalies, events, cleared, queue, periods]
     # The list of other accounts gives way first, then the accounts' ratings, and only then the tables.
     for ratings, with_others in (
         (MOST_RATINGS, True),
@@ -78,7 +88,7 @@ def render_report(findings: Result | Findings, /, *, item_names: Mapping[Any, st
         (0, False),
     ):
         render = partial(
-            render, review=review_data(findings, names, ratings=ratings, with_others=with_others)
+            render, review=review_data(findings, names, questions, ratings=ratings, with_others=with_others)
         )
         if len((page := render()).encode()) <= _MOST_BYTES:
             return page
@@ -99,7 +109,7 @@ def _template() -> Template:
         lstrip_blocks=True,
     )
     environment.filters |= {"counted": counted, "commas": "{:,}".format, "plain": plain}
-    style, script = _asset("page.css"), _asset("tables.js") + _asset("review.js")
+    style, script = _asset("page.css"), _asset("tables.js") + _asset("marks.js") + _asset("review.js")
     # The browser may run this style and this script, and load nothing, even if an id got past the escaping.
     policy = (
         f"default-src 'none'; style-src '{_digest(style)}'; script-src '{_digest(script)}'; base-uri 'none'"

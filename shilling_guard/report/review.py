@@ -1,12 +1,15 @@
 """What it takes to decide on the page: accounts' ratings, earlier decisions, and who else exists."""
 
+from collections import defaultdict
+from hashlib import sha256
 from typing import Any
 
 import numpy as np
 from markupsafe import Markup
 
 from shilling_guard.core.arrays import Ints
-from shilling_guard.detection.decide import SURGE
+from shilling_guard.detection.decide import KINDS, SURGE
+from shilling_guard.report.choices import Question
 from shilling_guard.report.listings import as_json, count_texts, packed
 from shilling_guard.report.words import ItemNames, plain_all
 from shilling_guard.results.dates import day_texts
@@ -16,26 +19,57 @@ from shilling_guard.tables.decisions import WORDS
 from shilling_guard.tables.ids import id_texts
 
 MOST_RATINGS, _MOST_EACH, _MOST_OTHERS = 60_000, 200, 250_000
+_MOST_ITEM_BYTES = 500_000
 
 
-def review_data(found: Findings, names: ItemNames, *, ratings: int, with_others: bool) -> Markup:
+def review_data(
+    found: Findings, names: ItemNames, questions: list[Question], *, ratings: int, with_others: bool
+) -> Markup:
     """With up to this many ratings, of the most suspicious accounts."""
     table, verdict = found.table, found.verdict
     decided, absent = np.flatnonzero(verdict.decided), found.decisions.on(table.users, table.is_guest)[1]
-    decisions = [(user, WORDS[found.decisions.by_id[user]]) for user in absent]
+    decisions: list[tuple[str, ...]] = [(user, WORDS[found.decisions.by_id[user]]) for user in absent]
+    decisions += [
+        (each.item, *each.texts(), WORDS[each.verdict]) for each in found.decisions.as_in(table.items)
+    ]
     decisions += zip(
         id_texts(table.users.take(decided)),
         map(WORDS.__getitem__, verdict.decided[decided].tolist()),
         strict=True,
     )
     others = table.users[(verdict.campaign == 0) & (verdict.decided == 0) & ~table.is_guest]
+    asked = {"decisions": sorted(decisions), "findings": _findings(found, names, questions)}
     return as_json(
         {
-            "decisions": sorted(decisions),
+            # The browser keeps the marks under this name, so that no other report's can mix with them.
+            "report": sha256(
+                ascii([asked, table.reading.source, table.reading.ratings]).encode()
+            ).hexdigest(),
+            **asked,
             "others": sorted(id_texts(others)) if with_others and len(others) <= _MOST_OTHERS else None,
             **_ratings(found, names, ratings),
         }
     )
+
+
+def _findings(found: Findings, names: ItemNames, questions: list[Question]) -> list[dict[str, Any]]:
+    targets = found.verdict.targets
+    ids, items = id_texts(found.table.items.take(targets.item)), defaultdict(list)
+    rows = zip(ids, map(names.name, ids), day_texts(targets.start), day_texts(targets.end), strict=True)
+    room, counts = _MOST_ITEM_BYTES, np.bincount(targets.campaign)
+    for number, row in sorted(
+        zip(targets.campaign.tolist(), rows, strict=True), key=lambda pair: counts[pair[0]]
+    ):
+        if (room := room - len(as_json(row).encode())) > 0:
+            items[number].append(row)
+    return [
+        {name: getattr(each, name) for name in ("number", "kind", "title", "choices")}
+        | {
+            "size": int(counts[each.number]) if each.kind == KINDS[SURGE] else each.accounts,
+            "items": items[each.number],
+        }
+        for each in questions
+    ]
 
 
 def _ratings(found: Findings, names: ItemNames, most: int) -> dict[str, Any]:

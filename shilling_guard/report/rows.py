@@ -7,6 +7,7 @@ from shilling_guard.core.arrays import Floats, Ints
 from shilling_guard.detection.decide import KINDS, SURGE
 from shilling_guard.detection.events import Events
 from shilling_guard.detection.verdict import Targets
+from shilling_guard.report.choices import Question
 from shilling_guard.report.listings import MOST_ROWS, Column, Listing, count_texts
 from shilling_guard.report.words import ItemNames, plain, plain_all
 from shilling_guard.results.dates import day_texts
@@ -41,6 +42,7 @@ class Rows:
                 "word",
                 day_texts(self._target_times(users)),
             ),
+            Column("Target", "name", self._target_names(users)),
             Column("Reason", "prose", self._reasons(users)),
         ]
         return Listing("account", total, columns, "accounts.csv")
@@ -68,6 +70,25 @@ class Rows:
             Column("What ties them", "prose", [plain(tie, LONGEST_REASON) for tie in targets.get("ties", ())])
         )
         return Listing("item" if surges else "target", len(rows), columns, "campaigns.csv")
+
+    def queue(self, questions: list[Question], total: int) -> Listing:
+        columns = [
+            Column("Finding", "word", [each.title for each in questions]),
+            Column("What was seen", "prose", [each.seen for each in questions]),
+            Column("Accused", "word", [each.accused for each in questions]),
+        ]
+        return Listing("finding", total, columns, "campaigns.csv")
+
+    def periods(self) -> Listing:
+        periods = self._found.decisions.as_in(self._found.table.items)
+        starts, ends = np.array([period.texts() for period in periods], object).reshape(-1, 2).T.tolist()
+        items = self._item_columns(pd.Series([period.item for period in periods], dtype=object))
+        return Listing(
+            "period",
+            len(periods),
+            [*items, Column("From", "word", starts), Column("To", "word", ends)],
+            "the decisions",
+        )
 
     def keys(self, rows: Ints) -> list[str]:
         return self._result.campaigns["key"].take(rows).tolist()
@@ -108,13 +129,26 @@ class Rows:
 
     def _item_columns(self, items: pd.Series) -> list[Column]:
         names = [self._names.name(item) for item in items.tolist()]
-        return [Column("Item", "id", plain_all(items)), Column("Name", "name", names)]
+        return [
+            Column("Item", "id", plain_all(items), id_texts(pd.Index(items, tupleize_cols=False)).tolist()),
+            Column("Name", "name", names),
+        ]
 
     def _means(self, values: pd.Series) -> list[str]:
         return [mean_text(value, self._found.table.scale) for value in values.tolist()]
 
     def _reasons(self, users: Ints) -> list[str]:
         return [plain(text, LONGEST_REASON) for text in self._result._reasons.of(users)]
+
+    def _target_names(self, users: Ints) -> list[str]:
+        """Empty if all have the same one, or if it is a surge's."""
+        verdict, items = self._found.verdict, self._found.table.items
+        rows, place = np.unique(verdict.target[users], return_inverse=True)
+        if len(rows) < 2 or is_surge(verdict)[verdict.campaign[users]].all():
+            return []
+        ids = items.take(verdict.targets.item[rows[rows >= 0]]).tolist()
+        names = [""] * int(rows[0] < 0) + [self._names.name(item) or plain(item) for item in ids]
+        return np.array(names, object)[place].tolist()
 
     def _target_times(self, users: Ints) -> Floats:
         """When each account rated the target that its reason names."""

@@ -1,6 +1,6 @@
 """What to remove and what to repair."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,8 +8,10 @@ import pandas as pd
 
 from shilling_guard.core.arrays import Bools, Floats, Ints
 from shilling_guard.core.errors import InputError
-from shilling_guard.core.modes import DEFAULT_MODE, MODES
-from shilling_guard.detection.distrust import Distrust
+from shilling_guard.core.modes import DEFAULT_MODE, MODES, WEIGH
+from shilling_guard.detection.distrust import Distrust, cell_keys
+from shilling_guard.detection.ratings import looked_up
+from shilling_guard.detection.taste.anomalies import ANOMALOUS_DEVIATION
 from shilling_guard.tables.messages import listed, shown
 from shilling_guard.tables.table import RatingTable
 
@@ -24,12 +26,13 @@ class Edits:
     planted: Ints  # The cells that a campaign planted in accounts that are not flagged, rising.
     planted_by: Ints
     touched: Ints  # The cells that go or change, rising.
+    weights: tuple[Floats, Floats] | None = None  # One a cell, and one a user.
 
 
 def plan_edits(
     table: RatingTable,
     distrust: Distrust,
-    anomalous: Bools,
+    oddness: Floats,
     expected: Floats,
     *,
     mode: str = DEFAULT_MODE,
@@ -39,15 +42,24 @@ def plan_edits(
 ) -> Edits:
     """Decide each cell's fate.
 
-    `anomalous` and `expected` (L, from 0 to 1) are one a cell. New values are
+    `oddness` (the anomaly score) and `expected` (L, from 0 to 1) are one a cell. New values are
     rounded to the scale's steps if `round`, which by default holds in `repair` alone. Accounts in `keep`
     count as not flagged, and those in `drop` as flagged.
     """
-    check_mode(mode)
+    check_mode(mode, (*MODES, WEIGH))
     to_keep, to_drop = check_lists(keep, drop)
     removed = (distrust.flagged & ~among(table.users, to_keep)) | among(table.users, to_drop)
     removed &= ~table.is_guest
-    kept = np.repeat(~removed, table.observed.sizes)
+    if mode == WEIGH:
+        account = distrust.held_against()
+        account = (
+            np.where(among(table.users, to_drop), 1, account * ~among(table.users, to_keep)) * ~table.is_guest
+        )
+        weights, none = _weights(table, distrust, oddness, account, removed), np.zeros(0, np.intp)
+        return Edits(
+            oddness >= 0, table.ratings, removed & False, to_drop[:0], mode, none, none, none, weights
+        )
+    kept, anomalous = np.repeat(~removed, table.observed.sizes), oddness > ANOMALOUS_DEVIATION
     ratings, scale, rounding = table.ratings, table.scale, mode == "repair" if round is None else round
     planted = np.flatnonzero(anomalous)
     rows = distrust.planted.rows(table.observed.only_cells(anomalous), np.arange(len(removed)))
@@ -69,9 +81,23 @@ def plan_edits(
     return Edits(kept, ratings, removed, to_drop, mode, planted, found.campaign, touched)
 
 
-def check_mode(mode: str) -> None:
-    if mode not in MODES:
-        raise InputError(f"There is no cleaning mode {shown(mode)}. Use one of: {', '.join(MODES)}.")
+def _weights(
+    table: RatingTable, distrust: Distrust, oddness: Floats, account: Floats, removed: Bools
+) -> tuple[Floats, Floats]:
+    """`account` is each one's chance of being fake. A fake's ratings are planted, so the greater counts."""
+    observed, users = table.observed, np.arange(len(table.users))
+    planted, of_account = looked_up(*distrust.doubted, cell_keys(observed, users)), account[observed.user]
+    # No model gives a lone anomaly's chance. It is a half at the cut-off, and rises beyond it.
+    is_lone = (oddness > ANOMALOUS_DEVIATION) & (distrust.planted.rows(observed, users) < 0)
+    lone = is_lone * (1 - ANOMALOUS_DEVIATION / 2 / np.maximum(oddness, ANOMALOUS_DEVIATION))
+    cleared = distrust.cleared_cells(observed, users) & ~removed[observed.user]
+    doubt = np.maximum(np.maximum(planted, lone), of_account) * ~cleared
+    return np.round(1 - doubt.astype(np.float64), 3), np.round(1 - account, 3)
+
+
+def check_mode(mode: str, modes: Sequence[str] = MODES) -> None:
+    if mode not in modes:
+        raise InputError(f"There is no cleaning mode {shown(mode)} here. Use one of: {', '.join(modes)}.")
 
 
 def check_lists(keep: Iterable[Hashable], drop: Iterable[Hashable]) -> tuple[pd.Index, pd.Index]:
@@ -89,6 +115,13 @@ def among(ids: pd.Index, listed_ids: pd.Index) -> Bools:
 
 
 def _as_index(ids: Iterable[Hashable] | None) -> pd.Index:
+    is_judged = isinstance(ids, Mapping) and any(
+        word in ("genuine", "fake") for word in map(str, ids.values())
+    )
+    if is_judged or hasattr(ids, "columns"):
+        raise InputError(
+            "keep and drop take lists of ids, not a table. Pick the ids, or give it as decisions."
+        )
     if ids is None:
         ids = ()
     elif isinstance(ids, str | bytes) or not isinstance(ids, Iterable):

@@ -4,7 +4,7 @@ import numpy as np
 
 from shilling_guard.core.arrays import Bools
 from shilling_guard.results.cleaning import Edits, among
-from shilling_guard.results.rows import kept_unrated, row_edits
+from shilling_guard.results.rows import kept_unrated, row_edits, row_weights
 from shilling_guard.tables.messages import counted, printable
 from shilling_guard.tables.table import RatingTable
 
@@ -13,6 +13,12 @@ _ITEMS_SHOWN = 5
 
 def describe_edits(table: RatingTable, edits: Edits, is_surge: Bools, out: str) -> str:
     """`is_surge` is by campaign number."""
+    if edits.weights is not None:
+        weights = row_weights(table, edits)
+        low = counted(int(np.count_nonzero(weights < 0.5)), "row")
+        return (
+            f"Wrote {counted(len(weights), 'row')} to {out}, each with a weight. It is under 0.5 for {low}."
+        )
     by_row = row_edits(table, edits)
     user, changed, merged = table.observed.owners(by_row.cell), by_row.changed & ~by_row.merged, by_row.merged
     gone, listed = edits.removed[user] & ~merged, among(table.users, edits.listed)[user]

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from shilling_guard.core.arrays import Bools, Floats, Ints
 from shilling_guard.core.jit import using_threads
 from shilling_guard.detection.columns import LocalColumns
@@ -12,6 +14,7 @@ from shilling_guard.detection.options import Options
 from shilling_guard.detection.taste.anomalies import ANOMALOUS_DEVIATION, Taste
 from shilling_guard.detection.verdict import Verdict
 from shilling_guard.results.cleaning import Edits, plan_edits
+from shilling_guard.results.items import item_totals
 from shilling_guard.results.ties import tie_sentences
 from shilling_guard.tables.decisions import Decisions
 from shilling_guard.tables.table import RatingTable
@@ -54,6 +57,13 @@ class Findings:
         with using_threads(1):  # The caller's limit is no longer known.
             return columns.gather(lambda block, users: (users, fit(trusted(block, users)).vectors))[1]
 
+    @cached_property
+    def item_totals(self) -> Floats:
+        observed = self.table.observed
+        return item_totals(
+            observed, self.table.ratings, ~(self.anomalous | np.repeat(self.flagged, observed.sizes))
+        )
+
     def edits(self, **choices: Any) -> Edits:
         """`choices` are those of `Result.clean`."""
-        return plan_edits(self.table, self.verdict.distrust, self.anomalous, self.expected, **choices)
+        return plan_edits(self.table, self.verdict.distrust, self.anomaly_score, self.expected, **choices)

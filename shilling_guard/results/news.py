@@ -7,15 +7,16 @@ import pandas as pd
 
 from shilling_guard.core.errors import InputError
 from shilling_guard.detection.decide import FAKE_ACCOUNTS, KINDS, SURGE
-from shilling_guard.tables.id_lists import read_columns, unguarded
+from shilling_guard.tables.id_lists import read_table, unguarded
 from shilling_guard.tables.ids import id_texts, without_point
-from shilling_guard.tables.messages import counted
+from shilling_guard.tables.messages import counted, listed
 
 _READ = {
     "accounts": ("user", "flagged", "campaign"),
     "campaigns": ("campaign", "item", "direction"),
     "anomalies": ("user", "item"),
 }
+_PAUSE = pd.Timedelta(days=30)
 _COLUMNS = ["change", "campaign", "earlier_campaign", "user", "item"]
 _NOUNS = {
     "new campaign": "new campaign",
@@ -38,9 +39,11 @@ def read_earlier(folder: str | os.PathLike[str]) -> dict[str, pd.DataFrame]:
     """The tables of an output folder, from any release."""
     tables = {}
     for name, columns in _READ.items():
-        if not (path := Path(folder, f"{name}.csv")).is_file():
+        if not (path := Path(folder, f"{name}.csv").expanduser()).is_file():
             raise InputError(f"There is no {path}. Name the folder that an earlier run wrote its results to.")
-        tables[name] = pd.DataFrame(read_columns(path, columns), columns=["place", *columns], dtype=object)
+        tables[name] = pd.DataFrame(read_table(path, [*columns, "start", "end"])[2], dtype=object)
+        if not set(columns) <= set(tables[name]):
+            raise InputError(f"{path} is no result of an earlier run. It lacks one of {listed(columns)}.")
     return tables
 
 
@@ -51,6 +54,7 @@ def find_news(
     old_accounts, old_targets = earlier["accounts"], _keyed(earlier["campaigns"], "item", "direction")
     old_flagged = _keyed(old_accounts[old_accounts["flagged"].str.lower() == "true"], "user")
     flagged, targets = _keyed(accounts[accounts["flagged"]], "user"), _keyed(campaigns, "item", "direction")
+    old_targets = old_targets[~_are_over(old_targets, targets)]
     shared = pd.concat(
         new.merge(old.rename(columns={"campaign": "earlier"})[["match", "earlier"]])[["campaign", "earlier"]]
         for new, old in ((flagged, old_flagged), (targets, old_targets))
@@ -86,6 +90,17 @@ def find_news(
         .where(number.isin(kinds.index), KINDS[FAKE_ACCOUNTS])
         .where(number.notna()),
     )
+
+
+def has_new_finding(news: pd.DataFrame) -> bool:
+    return bool(news["change"].isin(["new campaign", "new target", "newly flagged"]).any())
+
+
+def _are_over(old: pd.DataFrame, new: pd.DataFrame) -> pd.Series:
+    """Which earlier targets ended long before today's finding on them began. That one is new."""
+    end = pd.to_datetime(old.reindex(columns=["end"])["end"], errors="coerce", format="ISO8601", utc=True)
+    start = pd.to_datetime(old["match"].map(new.groupby("match")["start"].min().astype(object)), utc=True)
+    return start - end > _PAUSE
 
 
 def count_news(news: pd.DataFrame) -> dict[str, int]:

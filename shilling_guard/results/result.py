@@ -17,6 +17,7 @@ from shilling_guard.core.modes import DEFAULT_MODE
 from shilling_guard.results.explanation import Explanation, explain_account
 from shilling_guard.results.findings import Findings
 from shilling_guard.results.frames import account_frames, campaigns_frame, events_frame
+from shilling_guard.results.items import items_frame
 from shilling_guard.results.kinds import tally
 from shilling_guard.results.news import find_news, read_earlier
 from shilling_guard.results.overview import Overview
@@ -77,6 +78,12 @@ class Result:
             }
         )
 
+    @cached_property
+    def items(self) -> pd.DataFrame:
+        """One row an item: its ratings, how many are set aside, and its mean with and without those."""
+        table = self._findings.table
+        return items_frame(table.items, self._findings.item_totals, rated=table.has_ratings)
+
     def predict(self, users: ArrayLike | Hashable, items: ArrayLike | Hashable) -> Floats:
         """L at each (user, item) pair; a single id on either side goes with every id on the other.
 
@@ -106,10 +113,12 @@ class Result:
     ) -> pd.DataFrame:
         """The input's columns, id types and row order, less the flagged accounts.
 
-        `mode` is "drop" (anomalous ratings are removed), "repair" (they take L's value) or "low-rank" (all
-        ratings do). `round` snaps new values to the scale's steps, by default in "repair" alone. Accounts in
-        `keep` always stay, and those in `drop` always go. Rows with no rating, which would spoil a trainer,
-        stay if `keep_unrated`, and by default in a log of several kinds of event.
+        `mode` is "drop" (anomalous ratings are removed), "repair" (they take L's value), "low-rank" (all
+        ratings do) or "weigh" (every row stays, and gets the probability that it is organic as `weight`).
+
+        `round` snaps new values to the scale's steps, by default in "repair" alone. Accounts in `keep` always
+        stay, and those in `drop` always go. Rows with no rating, which would spoil a trainer, stay if
+        `keep_unrated`, and by default in "weigh" and in a log of several kinds of event.
         """
         found = self._findings
         return cleaned_frame(

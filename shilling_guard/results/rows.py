@@ -15,7 +15,7 @@ from shilling_guard.tables.meaning.file_origin import FileOrigin
 from shilling_guard.tables.meaning.frames import FrameOrigin
 from shilling_guard.tables.numbers import NumberStyle
 from shilling_guard.tables.table import RatingTable, as_written
-from shilling_guard.tables.writing.rewriting import Changes
+from shilling_guard.tables.writing.rewriting import WEIGHT, Changes, check_weighable
 
 _REASONS = ["anomalous", "low-rank", "flagged", "listed", "repeated"]
 
@@ -69,6 +69,16 @@ def row_edits(table: RatingTable, edits: Edits, *, every: bool = False) -> RowEd
     return RowEdits(rows, cell, old, new, kept, merged)
 
 
+def row_weights(table: RatingTable, edits: Edits) -> Floats:
+    """One for each row of the input. A row with no rating has its account's."""
+    assert edits.weights is not None
+    (by_cell, by_user), by_row = edits.weights, row_edits(table, edits, every=True)
+    weights = np.empty(len(by_row.rows) + len(table.unrated))
+    weights[by_row.rows] = by_cell[by_row.cell]
+    weights[table.unrated.index] = np.r_[by_user, 1][table.users.get_indexer(table.unrated["user"])]
+    return weights
+
+
 def kept_unrated(table: RatingTable, edits: Edits) -> Ints:
     """The rows with no rating, a stray one or no item, that stay."""
     return table.unrated.index[~_unrated_that_go(table, edits)].to_numpy()
@@ -80,7 +90,10 @@ def cleaned_frame(table: RatingTable, edits: Edits, keep_unrated: bool | None = 
     rated = by_row.rows[by_row.kept]
     rows = np.union1d(rated, others) if len(others := unrated_in_frame(table, edits, keep_unrated)) else rated
     frame = origin.frame().take(rows)
-    if table.has_ratings:
+    if edits.weights is not None:
+        check_weighable(frame.columns)
+        frame[WEIGHT] = row_weights(table, edits)[rows]
+    if table.has_ratings and (edits.weights is None or by_row.changed.any()):
         place, style = (
             origin.roles["rating"],
             origin.style if isinstance(origin, FrameOrigin) else NumberStyle(),
@@ -101,7 +114,7 @@ def cleaned_frame(table: RatingTable, edits: Edits, keep_unrated: bool | None = 
 def unrated_in_frame(table: RatingTable, edits: Edits, keep_unrated: bool | None) -> Ints:
     """A gap among ratings would spoil a trainer. Strays, a log's clicks and itemless rows are no gaps."""
     rows = kept_unrated(table, edits)
-    if keep_unrated or (keep_unrated is None and table.is_log):
+    if keep_unrated or (keep_unrated is None and (table.is_log or edits.weights is not None)):
         return rows
     others = table.unrated.loc[rows]
     return rows[(others["rating"].notna() | (others["item"].isna() & (keep_unrated is None))).to_numpy()]
@@ -115,6 +128,7 @@ def file_changes(table: RatingTable, edits: Edits) -> Changes:
         departed=np.r_[by_row.rows[departed], unrated].astype(np.int64),
         rows=by_row.rows[by_row.changed],
         values=_as_printed(table, by_row.new[by_row.changed]),
+        weights=None if edits.weights is None else row_weights(table, edits),
     )
 
 

@@ -47,14 +47,14 @@ def speaking_to(caller: Caller | None) -> Iterator[None]:
 
 
 @contextmanager
-def reading_side_file() -> Iterator[None]:
+def reading_side_file(remedy: str = "Save the one table that you mean as CSV, in UTF-8.") -> Iterator[None]:
     """The reading options are for the ratings alone, so a list that goes with them needs another remedy."""
     try:
         yield
     except InputError as error:
         sentences = re.split(r"(?<=\.) (?=[A-Z])", str(error))
-        if _FLAG.search(sentences[-1]):
-            error.args = (" ".join([*sentences[:-1], "Save the one table that you mean as CSV, in UTF-8."]),)
+        if any(map(_FLAG.search, sentences)):
+            error.args = (" ".join([*(each for each in sentences if not _FLAG.search(each)), remedy]),)
         raise
 
 

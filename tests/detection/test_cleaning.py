@@ -25,7 +25,7 @@ def plan(frame=FRAME, **options):
     table = load_table(frame)
     expected = np.full(len(table.rows), 0.4)
     distrust = Distrust(table.users == 9, no_verdict(table.observed.sizes).planted, table.is_guest & False)
-    return table, plan_edits(table, distrust, table.rows == 0, expected, **options)
+    return table, plan_edits(table, distrust, 9.0 * (table.rows == 0), expected, **options)
 
 
 def cleaned(frame=FRAME, **options):

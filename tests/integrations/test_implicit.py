@@ -67,3 +67,12 @@ def test_each_model_takes_the_matrix_and_recommends_nothing_that_was_rated(resul
 
 def test_a_table_without_values_is_all_likes():
     assert cells(to_implicit(pd.DataFrame({"user": [1, 2], "item": [3, 4]}))) == {(1, 3): 1, (2, 4): 1}
+
+
+def test_weights_scale_the_confidences(ratings, fakes):
+    result = sg.detect(ratings)
+    matrix, users, items = to_implicit(result, weigh=True)
+    rows = result.clean(mode="weigh")
+    stored = matrix[users.get_indexer(rows["user"]), items.get_indexer(rows["item"])].A1
+    np.testing.assert_allclose(stored, rows["rating"] * rows["weight"])
+    assert stored[rows["user"].isin(fakes)].mean() < 0.2

@@ -47,3 +47,12 @@ def test_score_new_sign_ups(run):
     printed = run("examples/score_new_sign_ups.py")
     assert "20 of 60 accounts flagged" in printed
     assert "push item 562" in printed
+
+
+def test_the_nightly_job_asks_for_a_review_once_and_trains_each_night(run, tmp_path):
+    first = run("examples/nightly_job.py")
+    assert ("To review" in first, "Trained on 15,000 ratings" in first) == (True, True)
+    (tmp_path / "out/nightly/decisions.csv").write_text(
+        "item,start,end,decision\n562,2001-01-01,2001-01-02,genuine\n"
+    )
+    assert run("examples/nightly_job.py") == "Trained on 15,000 ratings.\n"

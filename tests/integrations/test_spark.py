@@ -154,31 +154,23 @@ def test_bad_choices_are_refused_before_any_action(spread, training):
         spark.Guard(fdr=2).fit(training)
 
 
-def test_als_learns_from_cleaned_ratings_and_scores_untouched_ones(fitted, local, training, untidy):
+def test_als_learns_from_cleaned_ratings_and_scores_all_other_rows(fitted, local, training, untidy):
     kept = {int(user[1:]) for user in local.clean()["user"]}
     assert {row.id for row in fitted.stages[1].userFactors.collect()} == kept
     test = training.filter("iid % 2 = 0")
-    with pytest.warns(UserWarning, match="is not that table"):
-        scored = fitted.transform(test).toArrow().to_pandas()
-    expected = untidy[untidy["item"].astype(int) % 2 == 0].astype({"rating": float})
-    assert_same(scored[untidy.columns], expected, "a.note")
+    scored, expected = fitted.transform(test).toArrow().to_pandas(), local.clean().astype({"rating": float})
+    assert_same(scored[untidy.columns], expected[expected["item"].astype(int) % 2 == 0], "a.note")
     assert (scored["prediction"].isna() == ~scored["uid"].isin(kept)).all()
     pairs = training.select("uid", "iid")
     assert fitted.stages[0].transform(pairs) is pairs
 
 
-TIES = pytest.mark.xfail(
-    strict=True, reason="Of a pair's two ratings at one time, Spark keeps the last read."
-)
-
-
-@pytest.mark.parametrize("more", [["timestamp"], pytest.param(["timestamp", "rating"], marks=TIES)])
-def test_the_training_rows_are_known_in_any_order_and_beside_other_columns(fitted, training, local, more):
+def test_the_training_rows_are_known_in_any_order_and_beside_other_columns(fitted, training, local):
     indexed = StringIndexer(inputCol="user", outputCol="code").fit(training).transform(training)
     again = indexed.repartition(2).select("code", "timestamp", "rating", "item", "user")
     cleaned = fitted.stages[0].transform(again)
     assert cleaned.columns == again.columns
-    keys = [*PAIR, *more]
+    keys = [*PAIR, "timestamp", "rating"]
     assert_same(cleaned.select(keys), local.clean().astype({"rating": float})[keys], keys)
 
 
@@ -230,14 +222,36 @@ def test_pipelines_saved_by_the_first_release_still_load(training, tmp_path):
             "scale": [1, 5],
             "seed": 3,
         }
-    with pytest.warns(UserWarning, match="without a fingerprint"):
+    with pytest.warns(UserWarning, match="must be refitted"):
         assert model.transform(training).columns == training.columns
 
 
-def test_a_pipeline_saved_with_a_fingerprint_still_cleans(session, ratings, tmp_path):
+def test_a_pipeline_saved_with_a_fingerprint_opens_and_asks_to_be_refitted(training, tmp_path):
     saved = shutil.copytree(Path(__file__).parents[1] / "released" / "spark-2", tmp_path / "saved")
-    cleaned = PipelineModel.load(str(saved)).transform(to_spark(session, ratings.sort_values(PAIR)[:200]))
-    assert set(in_order(cleaned)["user"]) == set(ratings.sort_values(PAIR)["user"][:200]) - {"u1"}
+    with pytest.warns(UserWarning, match="must be refitted"):
+        assert PipelineModel.load(str(saved)).transform(training).columns == training.columns
+
+
+@pytest.mark.parametrize("mode", ["drop", "repair", "weigh"])
+def test_a_loaded_stage_does_the_same_to_any_frame(session, ratings, fakes, tmp_path, mode):
+    frame = sg.evaluation.inject(ratings, attack="broker", targets=8, seed=2, keep_ids=True).ratings
+    item, *ends = frame["item"].mode()[0], *frame["timestamp"].quantile([0.2, 0.8]).round()
+    decisions = pd.DataFrame([[item, *ends, "fake"]], columns=["item", "start", "end", "decision"])
+    model = spark.Guard(mode=mode, decisions=decisions).fit(to_spark(session, frame))
+    model.save(str(tmp_path / "stage"))
+    here = sg.detect(frame, decisions=decisions)
+    assert here.items.set_index("item")["set_aside"][item] > 10
+    assert_same(model.result.items, here.items, "item")
+    assert_same(model.result.clean(mode=mode), here.clean(mode=mode))
+
+    later = frame[frame["user"].isin(fakes)][:5].assign(
+        item="new", **{"weight": 1.0} if mode == "weigh" else {}
+    )
+    expected = pd.concat([here.clean(mode=mode).query("index % 10 > 0"), later])
+    given = to_spark(session, pd.concat([frame.query("index % 10 > 0"), later[frame.columns]]))
+    loaded = type(model).load(str(tmp_path / "stage"))
+    assert_same(loaded.transform(given), expected)
+    assert loaded.transform(given.select(*PAIR)).count() == given.count()
 
 
 def test_a_released_pipeline_keeps_the_default_mode_that_it_was_saved_with(session, ratings, tmp_path):

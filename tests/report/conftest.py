@@ -17,6 +17,7 @@ from shilling_guard.detection.verdict import Targets, no_verdict
 from shilling_guard.evaluation.synthetic import generate
 from shilling_guard.guard.detect import examine
 from shilling_guard.tables.loading import load_table
+from tests.report import browsing
 
 
 @pytest.fixture(scope="package")
@@ -93,3 +94,27 @@ def pushed(genuine):
         {"user": range(1, 41), "item": 9999, "rating": [5] * 30 + [2] * 10, "timestamp": times}
     )
     return pd.concat([genuine, rows], ignore_index=True)
+
+
+@pytest.fixture(scope="package")
+def downloads(tmp_path_factory):
+    return tmp_path_factory.mktemp("downloads")
+
+
+@pytest.fixture(scope="package", params=[browsing.chromium, browsing.firefox], ids=["chromium", "firefox"])
+def browser(request, downloads):
+    with request.param(downloads) as browser:
+        yield browser
+
+
+@pytest.fixture
+def visit(browser):
+    def visit(path):
+        browsing.resize(browser, 1200)
+        browser.get(path.as_uri())
+        return browser
+
+    yield visit
+    browser.execute_script("localStorage.clear()")
+    # No script error, and nothing that the page's policy had to block.
+    assert browser.name == "firefox" or browser.get_log("browser") == []

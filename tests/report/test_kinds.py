@@ -84,7 +84,7 @@ def test_a_hundred_and_fifty_surges_stay_readable(stage):
     assert len(str(result).splitlines()) <= 8
     assert "And 145 more items" in str(result)
     page = render_report(result)
-    assert section(page, "verdict").count("<li") == 6
+    assert (len(next(tables(section(page, "next")))), section(page, "next").count("<tr>")) == (150, 11)
     assert page.count("<section") <= 12
     items, accounts = tables(section(page, "more-surges"))
     assert (len(items), len(accounts)) == (145, 145 * 20)

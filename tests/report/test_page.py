@@ -39,10 +39,10 @@ def test_the_page_agrees_with_the_result_of_a_real_run(genuine):
     order = re.findall(r'<(?:header|section) id="([a-z]+)', page)
     assert list(dict.fromkeys(order)) == [
         "verdict",
+        "next",
         "campaign",
         "scores",
         "anomalies",
-        "next",
         "reading",
         "options",
     ]
@@ -55,7 +55,7 @@ def test_a_campaigns_figures_and_charts(stage, pushed):
     page = render_report(stage(pushed, FAKES))
     html = section(page, "campaign-1")
     assert (
-        "Mean without 2.00 Mean with 4.25 Their ratings 30 of 40 Probability of fake accounts 0.87"
+        "Mean without 2.00 Mean with 4.25 Their high ratings 30 of 40 Probability of fake accounts 0.87"
         in words(html)
     )
     assert "All 30 of their ratings came within 29 minutes, on 2020-09-13." in html
@@ -70,6 +70,12 @@ def test_a_campaigns_figures_and_charts(stage, pushed):
     assert set(accounts["Rated on"]) == {"2020-09-13"}
     assert "cut-off 0.750" in section(page, "scores")
     assert "evidence, not proof" in section(page, "verdict")
+
+
+def test_the_headline_gives_the_first_items_own_count(stage, pushed):
+    found = stage(pushed, (range(16, 61), [9999, pushed["item"][0]], "fake accounts"))
+    said = "25 flagged accounts pushed up item 9999. The campaign has 45 flagged accounts and 1 other item"
+    assert said in words(section(render_report(found), "verdict"))
 
 
 def test_no_attack_is_calm(stage, genuine):
@@ -94,8 +100,12 @@ def test_misused_accounts_are_never_called_fake(stage, pushed):
     assert "no account is flagged</h1>" in page
     assert "look real and are not flagged" in section(page, "campaign-1")
     assert "Campaign 1: bought ratings" in words(page)
-    assert "Ratings by 30 real-looking accounts pushed up item 9999" in words(page)
-    accounts, anomalies = tables(page)
+    assert "30 ratings by real-looking accounts pushed up item 9999" in words(page)
+    assert "Accused: nobody. If you do nothing, only these 30 ratings are left out." in words(page)
+    assert f"Remove 30 accounts The accounts go, with all {(pushed['user'] <= 30).sum():,} ratings" in words(
+        page
+    )
+    _, accounts, anomalies = tables(page)
     assert set(accounts["Flagged"]) == {"no"}
     assert set(anomalies[anomalies["Campaign"] == "1"]["Account"]) == set(accounts["Account"])
 
@@ -107,9 +117,9 @@ def test_fake_and_misused_campaigns_are_counted_apart(stage, pushed):
         "30 of 200 accounts are flagged as likely fake. 10 ratings by 10 other accounts are set aside"
         in verdict
     )
-    assert re.findall(r"Campaign (\d) (?:Ratings by )?\d+ (\S+) accounts", verdict) == [
-        ("2", "flagged"),
-        ("1", "real-looking"),
+    assert next(tables(page))[["Finding", "Accused"]].to_numpy().tolist() == [
+        ["Campaign 2", "30 flagged accounts"],
+        ["Campaign 1", "Nobody"],
     ]
     assert "look real" not in section(page, "campaign-2")
 
@@ -164,7 +174,9 @@ def test_how_the_file_was_read(stage, pushed, tmp_path):
 def test_ids_of_any_type(stage, pushed, rename):
     frame = pushed.assign(user=pushed["user"].map(rename))
     page = render_report(stage(frame, (map(rename, range(1, 31)), [9999], "fake accounts")))
-    assert next(tables(page))["Account"].tolist() == [str(rename(user)) for user in range(1, 31)]
+    assert next(tables(section(page, "campaign-1")))["Account"].tolist() == [
+        str(rename(user)) for user in range(1, 31)
+    ]
 
 
 def test_odd_names(stage, pushed):

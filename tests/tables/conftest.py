@@ -61,7 +61,7 @@ def rewrite():
             Distrust(
                 table.users.isin(list(drop)), no_verdict(table.observed.sizes).planted, table.is_guest & False
             ),
-            anomalous=~np.isnan(values),
+            oddness=9.0 * ~np.isnan(values),
             expected=table.scale.to_unit(values),
             mode=mode,
             round=False,

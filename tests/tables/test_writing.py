@@ -134,5 +134,5 @@ def test_item_names(content, save):
     ],
 )
 def test_account_lists(content, save):
-    assert read_accounts(save(content)) == ["007", "Lee, Ann", "=1"]
-    assert read_accounts(save("")) == []
+    assert read_accounts(save(content), to_drop=True) == ["007", "Lee, Ann", "=1"]
+    assert read_accounts(save(""), to_drop=True) == []

@@ -42,7 +42,7 @@ class Taste:
             self.cutoff, np.where(self.unaccounted.flat[_cases(fit, trusted)], ANOMALOUS_DEVIATION, np.inf)
         )
         by_value = (deviation * ANOMALOUS_DEVIATION / cutoff).astype(np.float32)
-        cleared = np.repeat(distrust.cleared[users], trusted.sizes)
+        cleared = distrust.cleared_cells(trusted, users)
         by_value[(trusted.value < self.repairable) | self.events.hold(trusted) | cleared] = 0
         if trusted is block:
             return fit.fitted, by_value

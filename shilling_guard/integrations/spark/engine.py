@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from shilling_guard.core.arrays import Floats, Ints
 from shilling_guard.core.jit import using_threads
 from shilling_guard.core.observed import Observed
 from shilling_guard.detection.columns import Columns
+from shilling_guard.detection.distrust import NO_DOUBTS
 from shilling_guard.detection.options import DEFAULT_FDR, Options, check_options
 from shilling_guard.detection.pipeline import Outcome, analyse
 from shilling_guard.detection.progress import Progress, silent
@@ -20,10 +22,12 @@ from shilling_guard.integrations.spark.loading import loaded
 from shilling_guard.integrations.spark.result import SparkFindings, SparkResult
 from shilling_guard.integrations.spark.session import without_pandas_notice
 from shilling_guard.integrations.spark.source import open_source
-from shilling_guard.tables.decisions import Decisions, absent_warning, read_decisions
+from shilling_guard.results.items import item_totals
+from shilling_guard.tables.decisions import Decisions, read_decisions
 from shilling_guard.tables.options import Columns as ColumnNames
 from shilling_guard.tables.options import ReadOptions
 from shilling_guard.tables.remedies import DETECT, Caller, speaking_to
+from shilling_guard.tables.scale import Scale
 from shilling_guard.tables.signals.choosing import Wanted
 from shilling_guard.tables.table import Reading
 
@@ -97,35 +101,40 @@ def examine(
         loaded(open_source(data, reading, signals, threads=threads)) as (table, columns),
     ):
         when_read(table.reading)
-        decided, absent = decisions.on(table.users, table.is_guest)
+        doubts = decisions.warnings(table.users, table.is_guest, table.items, timed=columns.has_times)
         with using_threads(threads):
             outcome = analyse(
                 columns,
                 options,
                 guests=table.is_guest,
-                decided=decided,
+                decided=decisions.on(table.users, table.is_guest)[0],
+                periods=decisions.on_items(table.items),
                 repairable=table.scale.repairable,
                 progress=progress,
             )
-        n_anomalies = _count_anomalies(columns, outcome) if outcome.judged else 0
+        *totals, anomalies = _item_totals(columns, outcome, table.scale)
     return SparkFindings(
         table,
         outcome.verdict,
         outcome.dossier,
         outcome.taste,
-        n_anomalies,
+        int(anomalies.sum()),
+        np.array(totals),
         outcome.judged,
         options,
         decisions,
-        outcome.warnings + absent_warning(absent),
+        outcome.warnings + doubts,
     )
 
 
-def _count_anomalies(columns: Columns, outcome: Outcome) -> int:
-    taste, distrust = outcome.taste, outcome.verdict.distrust
+def _item_totals(columns: Columns, outcome: Outcome, scale: Scale) -> Floats:
+    """With a last row of each item's anomalies."""
+    taste, distrust = outcome.taste, replace(outcome.verdict.distrust, score=None, doubted=NO_DOUBTS)
 
     def counts(block: Observed, users: Ints) -> Floats:
-        score = taste.judge(distrust, block, users)[1]
-        return np.sum(score > ANOMALOUS_DEVIATION, dtype=np.float64, keepdims=True)
+        anomalous = taste.judge(distrust, block, users)[1] > ANOMALOUS_DEVIATION
+        kept = ~(anomalous | np.repeat(distrust.flagged[users], block.sizes))
+        totals = item_totals(block, scale.snap(scale.from_unit(block.value)), kept)
+        return np.vstack([totals, block.item_sums(anomalous)])
 
-    return int(columns.total(counts)[0])
+    return columns.total(counts)

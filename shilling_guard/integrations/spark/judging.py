@@ -11,16 +11,18 @@ import pyarrow as pa
 from shilling_guard.core.arrays import Bools, Floats
 from shilling_guard.core.errors import InputError
 from shilling_guard.core.jit import using_threads
-from shilling_guard.detection.distrust import Distrust, Planted
+from shilling_guard.core.modes import WEIGH
+from shilling_guard.detection.distrust import Distrust
 from shilling_guard.detection.taste.anomalies import ANOMALOUS_DEVIATION, Taste
 from shilling_guard.integrations.spark.parts import POSITION, Recipe, column_at, in_input_order, part_of
 from shilling_guard.results.cleaning import among, plan_edits
-from shilling_guard.results.rows import row_edits, unrated_in_frame
+from shilling_guard.results.rows import row_edits, row_weights, unrated_in_frame
 from shilling_guard.tables.cells import as_text
 from shilling_guard.tables.meaning.records import Records
 from shilling_guard.tables.messages import shown
 from shilling_guard.tables.scale import Scale
 from shilling_guard.tables.table import RatingTable
+from shilling_guard.tables.writing.rewriting import WEIGHT
 
 
 class _Judged(NamedTuple):
@@ -37,16 +39,14 @@ class _Judged(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Judge:
-    """The model and the accused. It goes by ids, so it needs nothing of the other accounts."""
+    """The model and the verdict. It goes by ids, so it needs nothing of the accounts that are in no doubt."""
 
     recipe: Recipe
     scale: Scale
     items: pd.Index
     taste: Taste
-    cleared: pd.Index
-    flagged: pd.Index
-    planted_users: pd.Index
-    planted: Planted  # with each one's item for its key
+    users: pd.Index
+    distrust: Distrust  # of those users
 
     def anomalies(self, batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         given = in_input_order(batches)
@@ -67,11 +67,31 @@ class Judge:
     def cleaned(
         self, batches: Iterable[pa.RecordBatch], keep_unrated: bool | None, **choices: Any
     ) -> Iterator[pa.RecordBatch]:
-        """The rows that stay, with ratings as float64. `choices` are those of `plan_edits`."""
+        """The rows that stay, with ratings as float64, and weights if asked. `choices` are `plan_edits`'."""
         if (rows := in_input_order(batches)) is None:
             return
-        records = self.recipe.records(rows)
-        values = np.full(len(rows), np.nan)
+        kept, values, weights = self._fates(rows, keep_unrated, choices)
+        if (place := self.recipe.roles.get("rating")) is not None:
+            rows = rows.set_column(place, column_at(place), pa.array(values, from_pandas=True))
+        rows = rows.append_column(WEIGHT, pa.array(weights)) if choices["mode"] == WEIGH else rows
+        yield from rows.drop_columns(POSITION).filter(kept).to_batches(50_000)
+
+    def fates(self, batches: Iterable[pa.RecordBatch], mode: str) -> Iterator[pa.RecordBatch]:
+        """Every row as it was, then whether it stays, its new rating and its weight."""
+        if (rows := in_input_order(batches)) is not None:
+            fates = (
+                pa.array(each, from_pandas=True)
+                for each in self._fates(rows, None, {"mode": mode, "drop": []})
+            )
+            rows = rows.drop_columns(POSITION)
+            yield from pa.table(
+                [*rows.columns, *fates], [*rows.column_names, "stays", "new", WEIGHT]
+            ).to_batches(50_000)
+
+    def _fates(
+        self, rows: pa.Table, keep_unrated: bool | None, choices: dict[str, Any]
+    ) -> tuple[Bools, Floats, Floats]:
+        records, values, weights = self.recipe.records(rows), np.full(len(rows), np.nan), np.ones(len(rows))
         if (place := self.recipe.roles.get("rating")) is not None:
             values = pd.to_numeric(as_text(rows[column_at(place)]).to_pandas(), errors="coerce").to_numpy(
                 float, True
@@ -79,18 +99,21 @@ class Judge:
         if (is_stray := self.recipe.is_stray(records)).any():  # They may be spelt, as "7 stars" is.
             values[is_stray] = np.asarray(records.rating)[is_stray]
         if (part := self._judge(rows, records)) is None:
-            listed = np.r_[among(records.user.ids, choices["drop"]), False][records.user.codes]
-            stays = self.recipe.layout.is_log if keep_unrated is None else keep_unrated
-            itemless = (records.item.codes < 0) & (keep_unrated is None)
-            kept = np.flatnonzero(~listed & (stays | is_stray | itemless))
-        else:
-            edits = plan_edits(part.table, part.distrust, part.anomalous, part.expected, **choices)
-            by_row = row_edits(part.table, edits, every=True)
-            values[by_row.rows] = by_row.new
-            kept = np.r_[by_row.rows[by_row.kept], unrated_in_frame(part.table, edits, keep_unrated)]
-        if place is not None:
-            rows = rows.set_column(place, column_at(place), pa.array(values, from_pandas=True))
-        yield from rows.drop_columns(POSITION).take(kept).to_batches(50_000)
+            weighed = choices["mode"] == WEIGH
+            listed = np.r_[among(records.user.ids, pd.Index(choices["drop"])), False][records.user.codes] & (
+                not weighed
+            )
+            stays = self.recipe.layout.is_log or weighed if keep_unrated is None else keep_unrated
+            return (
+                ~listed & (stays | is_stray | ((records.item.codes < 0) & (keep_unrated is None))),
+                values,
+                weights,
+            )
+        edits = plan_edits(part.table, part.distrust, part.score, part.expected, **choices)
+        by_row, kept = row_edits(part.table, edits, every=True), np.zeros(len(rows), bool)
+        values[by_row.rows] = by_row.new
+        kept[np.r_[by_row.rows[by_row.kept], unrated_in_frame(part.table, edits, keep_unrated)]] = True
+        return kept, values, weights if edits.weights is None else row_weights(part.table, edits)
 
     def _judge(self, rows: pa.Table, records: Records) -> _Judged | None:
         if (kept := self.recipe.settled(records)) is None:
@@ -104,13 +127,7 @@ class Judge:
         everyone = np.arange(len(users))
         part = part_of(kept)
         observed, cells = part.matrix(everyone, item, self.scale, len(self.items))
-        misused = users.get_indexer(self.planted_users)
-        planted = self.planted._replace(
-            key=misused.astype(np.int64) * len(self.items) + self.planted.key
-        ).where(misused >= 0)
-        distrust = Distrust(
-            users.isin(self.flagged), planted.where(np.argsort(planted.key)), users.isin(self.cleared)
-        )
+        distrust = self.distrust.renumbered(users.get_indexer(self.users), len(users), len(self.items))
         with using_threads(1):
             expected, score = self.taste.judge(distrust, observed, everyone)
         table = RatingTable(

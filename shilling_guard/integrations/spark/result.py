@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Hashable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, cast
 
@@ -12,9 +12,9 @@ import pyarrow as pa
 from pyspark import Broadcast
 from pyspark.sql import DataFrame, functions, types
 
-from shilling_guard.core.arrays import Bools
+from shilling_guard.core.arrays import Bools, Floats
 from shilling_guard.core.errors import InputError
-from shilling_guard.core.modes import DEFAULT_MODE
+from shilling_guard.core.modes import DEFAULT_MODE, MODES, WEIGH
 from shilling_guard.detection.dossier import Dossier
 from shilling_guard.detection.options import Options
 from shilling_guard.detection.taste.anomalies import Taste
@@ -29,10 +29,11 @@ from shilling_guard.results.result import WORST_ANOMALIES, Result
 from shilling_guard.results.ties import tie_sentences
 from shilling_guard.tables.cells import to_frame
 from shilling_guard.tables.decisions import Decisions
+from shilling_guard.tables.writing.rewriting import WEIGHT, check_weighable
 
 _WHOLE, _REAL, _TEXT = types.LongType(), types.DoubleType(), types.StringType()
 _COLUMN_TYPES = {
-    **dict.fromkeys(["campaign", "accounts", "ratings"], _WHOLE),
+    **dict.fromkeys(["campaign", "accounts", "ratings", "set_aside"], _WHOLE),
     **dict.fromkeys(["score", "probability", "rating", "expected"], _REAL),
     **dict.fromkeys(["mean_with", "mean_without", "mean_during", "mean_outside"], _REAL),
     **dict.fromkeys(["start", "end"], types.TimestampNTZType()),
@@ -50,6 +51,7 @@ class SparkFindings:
     dossier: Dossier
     taste: Taste
     n_anomalies: int
+    item_totals: Floats
     judged: bool
     options: Options
     decisions: Decisions
@@ -114,6 +116,11 @@ class SparkResult:
         return self._distributed(self._outline.events)
 
     @cached_property
+    def items(self) -> DataFrame:
+        """One row an item, with its mean with and without what is set aside."""
+        return self._distributed(self._outline.items)
+
+    @cached_property
     def anomalies(self) -> DataFrame:
         """One row an anomalous rating of a kept account, in no order, with the local engine's columns."""
         judge, schema = self._judge, self._schema(["user", "item", "rating", "expected", "score", "campaign"])
@@ -130,7 +137,9 @@ class SparkResult:
         keep_unrated: bool | None = None,
     ) -> DataFrame:
         """The input's columns, less the flagged accounts. The arguments are those of `Result.clean`."""
-        check_mode(mode)
+        check_mode(mode, (*MODES, WEIGH))
+        added = [WEIGHT] * (mode == WEIGH)
+        check_weighable(self._source.names if added else ())
         if isinstance(keep, DataFrame) or isinstance(drop, DataFrame):
             raise InputError("keep and drop take lists of ids, not a Spark frame. Collect the ids first.")
         to_keep, to_drop = check_lists(keep, drop)
@@ -140,7 +149,7 @@ class SparkResult:
         fields = [
             types.StructField(field.name, _REAL if at == place else field.dataType, True, field.metadata)
             for at, field in enumerate(source.frame.schema)
-        ]
+        ] + [types.StructField(name, _REAL) for name in added]
         with without_pandas_notice():
             cleaned = source.by_account(whole_rows=True).mapInArrow(
                 lambda rows: judge.value.cleaned(rows, keep_unrated, **choices), types.StructType(fields)
@@ -149,7 +158,7 @@ class SparkResult:
             name = column_at(place)
             rating = functions.col(name).cast(source.type_of("rating"))
             cleaned = cleaned.withColumn(name, rating.alias(name, metadata=fields[place].metadata))
-        return cleaned.toDF(*source.names)
+        return cleaned.toDF(*source.names, *added)
 
     def since(self, folder: str | os.PathLike[str]) -> pd.DataFrame:
         """As `Result.since`."""
@@ -165,21 +174,33 @@ class SparkResult:
     def _repr_html_(self) -> str:
         return self._outline._repr_html_()
 
-    def _on(self, frame: DataFrame) -> "SparkResult":
-        """The same findings, for a frame with the same rows."""
-        table = replace(self._findings.table, source=self._source.moved_to(frame))
-        return SparkResult(replace(self._findings, table=table))
+    def _fates(self, mode: str) -> DataFrame:
+        """The columns that ratings are read from, and what `Judge.fates` adds."""
+        judge, rows = self._judge, self._source.by_account()
+        more = [
+            types.StructField(*each)
+            for each in (("stays", types.BooleanType()), ("new", _REAL), (WEIGHT, _REAL))
+        ]
+        with without_pandas_notice():
+            return rows.mapInArrow(
+                lambda some: judge.value.fates(some, mode),
+                types.StructType([*rows.schema.fields[:-1], *more]),
+            )
 
     def _worst_first(self) -> DataFrame:
         return self.anomalies.orderBy(functions.col("score").desc(), "user", "item")
 
     @cached_property
     def _judge(self) -> Broadcast:
-        found, table = self._findings, self._findings.table
-        user, item = np.divmod(found.verdict.planted.key, len(table.items))
-        accused = table.users[found.flagged], table.users.take(user), found.verdict.planted._replace(key=item)
-        cleared = table.users[found.verdict.distrust.cleared]
-        judge = Judge(self._source.recipe, table.scale, table.items, found.taste, cleared, *accused)
+        table, distrust = self._findings.table, self._findings.verdict.distrust
+        wanted = distrust.flagged | distrust.cleared | (distrust.held_against() > 0)
+        wanted[np.r_[distrust.planted.key, distrust.doubted.key] // len(table.items)] = True
+        some = distrust.renumbered(
+            np.where(wanted, np.cumsum(wanted) - 1, -1), int(wanted.sum()), len(table.items)
+        )
+        judge = Judge(
+            self._source.recipe, table.scale, table.items, self._findings.taste, table.users[wanted], some
+        )
         return self._source.frame.sparkSession.sparkContext.broadcast(judge)
 
     def _rating_type_fits(self, mode: str, round: bool | None) -> bool:
@@ -189,7 +210,9 @@ class SparkResult:
             rounded = mode == "repair" if round is None else round
             steps = (scale.low, scale.high, scale.step or scale.high - scale.low)
             has_steps = scale.step is not None or scale.low == scale.high
-            return mode == "drop" or (rounded and has_steps and all(value % 1 == 0 for value in steps))
+            return mode in ("drop", WEIGH) or (
+                rounded and has_steps and all(value % 1 == 0 for value in steps)
+            )
         return isinstance(kind, types.FloatType | types.DoubleType)
 
     def _schema(self, names: Iterable[str]) -> types.StructType:

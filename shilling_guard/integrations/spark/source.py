@@ -40,13 +40,6 @@ class Source:
         # Rows with no user are not one account's, and may be too many for one worker.
         return numbered.repartition(self.partitions, user, functions.when(user.isNull(), numbered[POSITION]))
 
-    def moved_to(self, frame: DataFrame) -> "Source":
-        """For the same rows, beside any other columns."""
-        names, layout = list(frame.columns), self.recipe.layout
-        layout = layout.moved({place: names.index(self.names[place]) for place in layout.used})
-        recipe = replace(self.recipe, names=names, layout=layout)
-        return replace(self, frame=frame.toDF(*map(column_at, range(len(names)))), names=names, recipe=recipe)
-
     def type_of(self, role: str) -> types.DataType:
         return self.frame.schema[self.recipe.roles[role]].dataType
 

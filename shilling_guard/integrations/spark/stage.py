@@ -5,20 +5,28 @@ Saved pipelines name these classes by this module's path, so they must stay impo
 
 import json
 import warnings
-from typing import Any
+from typing import Any, cast
 
+import pyarrow as pa
 from pyspark import keyword_only
 from pyspark.ml import Estimator, Model
 from pyspark.ml.param import Param, Params, TypeConverters
-from pyspark.ml.util import DefaultParamsReadable, DefaultParamsWritable
+from pyspark.ml.util import (
+    DefaultParamsReadable,
+    DefaultParamsReader,
+    DefaultParamsWritable,
+    DefaultParamsWriter,
+    MLWriter,
+)
 from pyspark.sql import DataFrame
 
 from shilling_guard.core.errors import InputError
-from shilling_guard.core.modes import DEFAULT_MODE
+from shilling_guard.core.modes import DEFAULT_MODE, MODES, WEIGH
 from shilling_guard.detection.options import DEFAULT_FDR, check_options
+from shilling_guard.integrations.spark.edits import as_frame, edited, edits_of
 from shilling_guard.integrations.spark.engine import detect_for
-from shilling_guard.integrations.spark.fingerprint import compare, fingerprint_of
 from shilling_guard.integrations.spark.result import SparkResult
+from shilling_guard.integrations.spark.session import without_pandas_notice
 from shilling_guard.results.cleaning import check_mode
 from shilling_guard.tables.decisions import read_decisions
 from shilling_guard.tables.remedies import Caller
@@ -27,7 +35,6 @@ _CALLER = Caller(
     ("scale", "repeats"),
     "This stage lacks {}: use userCol and the like, or shilling_guard.integrations.spark.detect.",
 )
-_MANY = 0.1  # of the training rows; a test set has next to none of them
 _ROLE_PARAMS = {"user": "userCol", "item": "itemCol", "rating": "ratingCol", "timestamp": "timestampCol"}
 
 
@@ -35,7 +42,7 @@ def _param(name: str, doc: str, converter: Any = TypeConverters.toString) -> Par
     return Param(Params._dummy(), name, doc, converter)
 
 
-def _as_words(decisions: Any) -> dict[str, str]:
+def _as_words(decisions: Any) -> Any:
     """Read at once, so that a saved pipeline holds them."""
     return read_decisions(decisions).as_words()
 
@@ -49,14 +56,14 @@ class _GuardParams(Params):
     itemCol = _param("itemCol", "The column of item ids. By default it is found by name.")
     ratingCol = _param("ratingCol", "The column of ratings, or '' for none. By default found by name.")
     timestampCol = _param("timestampCol", "The column of times, or '' for none. By default found by name.")
-    mode = _param("mode", "What becomes of anomalous ratings: drop, repair or low-rank.")
+    mode = _param("mode", "What becomes of anomalous ratings: drop, repair, low-rank or weigh.")
     fdr = _param("fdr", "The tolerated share of real accounts among the flagged.", TypeConverters.toFloat)
     scale = _param(
         "scale", "The lowest and highest rating, and optionally the step.", TypeConverters.toListFloat
     )
     noise = _param("noise", "The share of ratings that are believed corrupted.", TypeConverters.toFloat)
     repeats = _param("repeats", "For rows of one user and item: latest, sum or keep.")
-    decisions = _param("decisions", "A moderator's: from each id, as text, to genuine or fake.", _as_words)
+    decisions = _param("decisions", "A moderator's, on accounts and on periods.", _as_words)
     signals = _param("signals", "The names of other columns to use as evidence, or 'auto'.", _as_signals)
     seed = _param("seed", "Fixes the samples and decoys.", TypeConverters.toInt)
 
@@ -67,7 +74,7 @@ class _GuardParams(Params):
 
     def _detect(self, dataset: DataFrame) -> SparkResult:
         given = {param.name: value for param, value in self.extractParamMap().items()}
-        check_mode(given["mode"])
+        check_mode(given["mode"], (*MODES, WEIGH))
         columns = {role: given[name] or None for role, name in _ROLE_PARAMS.items() if name in given}
         options = check_options(given["fdr"], given["seed"], None, given.get("noise", 0.0))
         reading = {"columns": columns or None, "scale": given.get("scale"), "repeats": given.get("repeats")}
@@ -76,50 +83,61 @@ class _GuardParams(Params):
 
 
 class GuardModel(Model, _GuardParams, DefaultParamsReadable, DefaultParamsWritable):
-    """Cleans a frame that has the rows that it was fitted on, and returns any other as it is.
+    """Does to any frame just what was decided for the training ratings that it holds.
 
-    Test ratings must not be cleaned by the model under test, and pairs to be scored must all get a score.
-    It saves its parameters and a fingerprint of the rows. Once loaded, it examines those rows afresh.
+    Other ratings stay, since a test set must not be cleaned by the model under test.
     """
 
-    fingerprint = _param("fingerprint", "What the training rows are known by, as JSON.")
+    columns = _param("columns", "The training data's columns by role, as JSON.")
+    fingerprint = _param(
+        "fingerprint", "What earlier releases saved in place of the ratings. It is not used."
+    )
 
     def __init__(self) -> None:
         super().__init__()
-        self._training: tuple[DataFrame, SparkResult] | None = None
+        self._result: SparkResult | None = None
+        self._edits: pa.Table | None = None
+        self._mode = ""
 
     @property
     def result(self) -> SparkResult:
         """What was found in the training data."""
-        if self._training is None:
-            raise InputError("A loaded model holds no findings yet. Transform its training rows first.")
-        return self._training[1]
+        if self._result is None:
+            raise InputError("A loaded model holds only what it set aside. For the findings, fit it again.")
+        return self._result
+
+    def write(self) -> MLWriter:
+        return _Writer(self)
+
+    @classmethod
+    def read(cls) -> "_Reader":
+        return _Reader(cls)
 
     def _transform(self, dataset: DataFrame) -> DataFrame:
-        if self._training is not None and dataset is self._training[0]:
-            result = self.result
-        elif dataset.isStreaming or not self._knows(dataset):
+        if self._edits is None:
+            message = "This Guard was saved by an earlier release, and cleans nothing. It must be refitted."
+            warnings.warn(message, stacklevel=3)
             return dataset
-        elif self._training is None or self.result._findings.table.is_guest.any():
-            # Guests are known by their places, which may have changed.
-            self._training = dataset, (result := self._detect(dataset))
-        else:
-            result = self.result._on(dataset)
-        return result.clean(mode=self.getOrDefault(self.mode))
+        if (mode := self.getOrDefault(self.mode)) != self._mode:
+            raise InputError(f"This Guard was fitted with the mode {self._mode}. For {mode}, fit it again.")
+        return edited(dataset, json.loads(self.getOrDefault(self.columns)), self._edits, weigh=mode == WEIGH)
 
-    def _knows(self, dataset: DataFrame) -> bool:
-        if not self.isSet(self.fingerprint):
-            message = "This Guard was saved without a fingerprint, so it cleans nothing. Fit it again."
-            warnings.warn(message, stacklevel=4)
-            return False
-        same, share = compare(dataset, json.loads(self.getOrDefault(self.fingerprint)))
-        if not same and share > _MANY:
-            warnings.warn(
-                f"This frame has about {share:.0%} of the rows that Guard was fitted on, but is not that "
-                "table, so it is returned uncleaned. To clean it, fit on it.",
-                stacklevel=4,
-            )
-        return same
+
+class _Writer(DefaultParamsWriter):
+    def saveImpl(self, path: str) -> None:
+        super().saveImpl(path)
+        if (edits := cast(GuardModel, self.instance)._edits) is not None:
+            as_frame(self.sparkSession, edits).write.parquet(f"{path}/data")
+
+
+class _Reader(DefaultParamsReader):
+    def load(self, path: str) -> GuardModel:
+        model: GuardModel = super().load(path)
+        if model.isSet(model.columns):
+            with without_pandas_notice():
+                model._edits = self.sparkSession.read.parquet(f"{path}/data").toArrow()
+            model._mode = model.getOrDefault(model.mode)
+        return model
 
 
 class Guard(Estimator, _GuardParams, DefaultParamsReadable, DefaultParamsWritable):
@@ -159,8 +177,6 @@ class Guard(Estimator, _GuardParams, DefaultParamsReadable, DefaultParamsWritabl
 
     def _fit(self, dataset: DataFrame) -> GuardModel:
         result, model = self._detect(dataset), self._copyValues(GuardModel())
-        source = result._source
-        columns = [source.names[place] for place in source.recipe.layout.used]
-        model._set(fingerprint=json.dumps(fingerprint_of(dataset, columns)))
-        model._training = dataset, result
-        return model
+        model._result, model._mode = result, self.getOrDefault(self.mode)
+        columns, model._edits = edits_of(result, model._mode)
+        return model._set(columns=json.dumps(columns))

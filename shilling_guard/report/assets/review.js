@@ -1,10 +1,29 @@
-// A moderator's work: look an account up, see its ratings, mark it, and save the decisions.
+// A moderator's work: decide on findings, accounts and periods, look one up, and save or load the decisions.
+
+const WORDS = {
+  account: { genuine: ["Genuine", "Keep it and all its ratings"], fake: ["Fake", "Remove it with all its ratings"] },
+  period: { genuine: ["Count", "Keep all its ratings"], fake: ["Leave out", "Remove its high or its low ratings, and no account"] },
+};
+
+function button(textContent, act, properties = {}) {
+  const made = element("button", { type: "button", textContent, ...properties });
+  made.addEventListener("click", act);
+  return made;
+}
+
+// An element that shows the marks, and is brought up to date whenever they change.
+function live(node, update) {
+  node.classList.add("live");
+  (node.update = update)();
+  return node;
+}
 
 class Review {
   constructor(bar) {
     const data = JSON.parse(document.getElementById("review-data").textContent);
-    this.decisions = new Map(data.decisions);
-    this.others = data.others && new Set(data.others);
+    this.marks = new Marks(data.report, data.decisions);
+    this.findings = new Map(data.findings.map((finding) => [finding.number, finding]));
+    this.others = data.others;
     this.columns = Object.entries(data.ratings);
     this.accounts = new Map();
     let start = 0;
@@ -12,49 +31,163 @@ class Review {
       this.accounts.set(id, { start, shown, total });
       start += shown;
     }
+    this.listings = listings.filter((listing) => listing.root.dataset.marks === "account");
     this.bar = bar;
-    this.listings = [];
-    bar.querySelector("button").addEventListener("click", () => this.save());
-    addEventListener("beforeunload", (event) => this.unsaved && event.preventDefault());
+    this.joinBar();
+    for (const listing of listings) this.join(listing);
+    for (const panel of document.querySelectorAll(".decide[data-number]")) this.joinPanel(panel);
+    this.joinLookup(document.getElementById("lookup"));
+    for (const name of ["storage", "pageshow"]) addEventListener(name, () => (this.marks.restore(), this.say("")));
+    addEventListener("beforeunload", (event) => !this.marks.isKept && this.marks.steps.length && event.preventDefault());
+    this.say("");
+  }
+
+  say(news) {
+    const { words, steps, isKept } = this.marks;
+    const genuine = [...words.values()].filter((word) => word === "genuine").length;
+    const counts = words.size ? `Marks: ${commas(genuine)} genuine, ${commas(words.size - genuine)} fake.` : "No marks yet.";
+    const risk = isKept ? "" : "This browser cannot keep them, so save before you leave.";
+    this.bar.querySelector("output").textContent = [counts, risk, news].filter(Boolean).join(" ");
+    Object.assign(document.getElementById("undo"), { disabled: !steps.length, title: steps.at(-1)?.label ?? "" });
+    this.bar.hidden = !(steps.length || news);
+    for (const node of document.querySelectorAll(".live")) node.update();
+  }
+
+  mark(label, wanted, options) {
+    const spared = this.marks.mark(label, wanted, options);
+    this.say(`${label}.${spared ? ` ${commas(spared)} kept the mark that you had given.` : ""}`);
+  }
+
+  joinBar() {
+    const on = (id, name, act) => document.getElementById(id).addEventListener(name, act);
+    // The bar floats over the page, so whatever gets the focus must stop above it.
+    new ResizeObserver(() => {
+      document.documentElement.style.scrollPaddingBottom = `${this.bar.offsetHeight + 24}px`;
+    }).observe(this.bar);
+    addEventListener("focusin", ({ target }) => {
+      const hidden = target.getBoundingClientRect().bottom - this.bar.getBoundingClientRect().top;
+      if (!this.bar.hidden && !this.bar.contains(target) && target.matches(":focus-visible") && hidden > 0) scrollBy(0, hidden + 24);
+    });
+    on("undo", "click", () => this.say(`Undone: ${this.marks.undo() ?? "nothing"}.`));
+    on("save", "click", () => {
+      this.marks.restore();
+      const href = URL.createObjectURL(new Blob([this.marks.asFile()], { type: "text/csv" }));
+      element("a", { href, download: "decisions.csv" }).click();
+      // A page is never told whether a download ended well.
+      this.say("Your browser was asked to save decisions.csv. Check that the file is there.");
+    });
+    on("load", "click", () => document.getElementById("file").click());
+    on("file", "change", async ({ target }) => {
+      const [file] = target.files;
+      try {
+        this.mark(`Loaded ${file.name}`, readDecisions(await file.text()), { spares: true });
+      } catch (error) {
+        this.say(`Nothing was loaded: ${error.message}.`);
+      }
+      target.value = "";
+    });
   }
 
   join(listing) {
-    this.listings.push(listing);
-    listing.root.querySelector("thead tr").append(element("th", { scope: "col", textContent: "Review" }));
-    listing.extend = (line, row) => this.addControls(line, listing.idOf(row));
-    listing.filter();
-    const { kind } = listing.root.dataset;
+    const { marks: kind } = listing.root.dataset;
     if (!kind) return;
-    // Confirming a campaign must not sweep in its real-looking accounts with the flagged ones.
-    const flagged = listing.order.filter((row) => listing.isFlagged(row));
-    const groups = [["genuine", kind === "surge" ? "Keep" : "Clear", listing.order, ""]];
-    if (flagged.length) groups.push(["fake", "Confirm", flagged, " flagged"]);
-    // A surge accuses nobody, so no one click may call all its people fake.
-    else if (kind !== "surge") groups.push(["fake", "Confirm", listing.order, ""]);
-    for (const [word, verb, rows, which] of groups) {
-      const textContent = `${verb} all ${commas(rows.length)}${which}${listing.isWhole ? "" : " on this page"}`;
-      const button = element("button", { type: "button", className: `all-${word}`, textContent });
-      button.addEventListener("click", () => {
-        this.mark(rows.map((row) => listing.idOf(row)), word);
-        listing.show(listing.start);
-      });
-      listing.root.querySelector(".controls").append(button);
+    const text = (label, row) => listing.column(label)?.text(row) ?? "";
+    const keyOf = (row) =>
+      kind === "account" ? accountKey(listing.idOf(row)) : periodKey(listing.idOf(row), text("From", row), text("To", row));
+    const findingOf = (row) => this.findings.get(Number(text("Finding", row).match(/\d+/)));
+    listing.root.querySelector("thead tr").append(element("th", { scope: "col", textContent: "Your decision" }));
+    listing.markOf = (row) => (kind === "finding" ? this.standing(findingOf(row)) : this.marks.wordOn(keyOf(row)) || "undecided");
+    listing.extend = (line, row) => {
+      const cell = Object.assign(line.insertCell(), { className: "review" });
+      if (kind === "finding") return this.joinRow(line, cell, findingOf(row));
+      cell.append(...this.toggles(kind, keyOf(row), `${kind === "period" ? "the period of item" : kind} ${listing.columns[0].text(row)}`));
+      if (kind === "account") cell.append(this.opener(line, listing.idOf(row)));
+    };
+    listing.filter();
+  }
+
+  // Buttons, since a browser that goes back refills a form's fields by their places.
+  toggles(kind, key, name) {
+    return Object.entries(WORDS[kind]).map(([word, [label, title]]) => {
+      const isOn = () => this.marks.wordOn(key) === word;
+      const press = () => this.mark(isOn() ? `Took the mark off ${name}` : `Marked ${name} ${word}`, [[key, isOn() ? "" : word]]);
+      const toggle = button(label, press, { className: word, title, ariaLabel: `${label}: ${name}` });
+      return live(toggle, () => toggle.setAttribute("aria-pressed", isOn()));
+    });
+  }
+
+  opener(line, id) {
+    const made = button("Ratings", () => {
+      const wasOpen = made.ariaExpanded === "true";
+      made.ariaExpanded = String(!wasOpen);
+      if (wasOpen) line.nextSibling.remove();
+      else line.after(this.ratingsOf(id, line.cells.length));
+    }, { ariaExpanded: "false" });
+    return made;
+  }
+
+  // What a finding's buttons mark. Removing flagged accounts must not sweep in the real-looking ones beside them.
+  keysOf(finding) {
+    if (finding.kind === "surge") return (finding.keys ??= finding.items.map(([item, , start, end]) => periodKey(item, start, end)));
+    return (finding.keys ??= this.listings.flatMap((listing) => {
+      const numbers = listing.column("Campaign");
+      const isOwn = (row) => Number(numbers ? numbers.text(row) : listing.root.dataset.number) === finding.number;
+      const isMeant = (row) => listing.isFlagged(row) || finding.kind !== "fake accounts";
+      return range(listing.order.length).filter((row) => isOwn(row) && isMeant(row)).map((row) => accountKey(listing.idOf(row)));
+    }));
+  }
+
+  standing(finding) {
+    const words = this.keysOf(finding).map((key) => this.marks.wordOn(key));
+    const [kept, removed] = ["genuine", "fake"].map((word) => words.filter((each) => each === word).length);
+    const [stays, goes] = finding.kind === "surge" ? ["counted", "left out"] : ["kept", "removed"];
+    if (!kept && !removed) return "undecided";
+    if (kept === finding.size || removed === finding.size) return `decided: ${kept ? stays : goes}`;
+    const open = finding.size - kept - removed;
+    return `${commas(kept)} ${stays}, ${commas(removed)} ${goes}${open ? `, ${commas(open)} undecided` : ""}`;
+  }
+
+  choose(finding, word, label) {
+    const keys = this.keysOf(finding);
+    const part = keys.length < finding.size ? ` (only ${commas(keys.length)} are on this page)` : "";
+    this.mark(`${finding.title}: ${label.toLowerCase()}${part}`, keys.map((key) => [key, word]), { isGroup: keys.length > 1 });
+  }
+
+  status(finding, holder) {
+    const status = element("output", { className: "status" });
+    return live(status, () => {
+      const standing = this.standing(finding);
+      status.textContent = standing[0].toUpperCase() + standing.slice(1);
+      holder.classList.toggle("decided", !standing.includes("undecided"));
+    });
+  }
+
+  // A finding with a card is decided there, beside its evidence.
+  joinRow(line, cell, finding) {
+    const card = document.getElementById(`campaign-${finding.number}`);
+    cell.append(this.status(finding, line));
+    line.cells[0].replaceChildren(this.linkTo(finding));
+    for (const [word, label, effect] of card ? [] : finding.choices) {
+      const choice = button(label, () => this.choose(finding, word, label), { className: `all-${word}` });
+      cell.append(choice, element("small", { textContent: effect }));
     }
   }
 
-  addControls(line, id) {
-    const choice = element("select", { ariaLabel: `The decision on account ${id}` });
-    choice.append(new Option("Undecided", ""), new Option("Genuine", "genuine"), new Option("Fake", "fake"));
-    choice.value = this.decisions.get(id) ?? "";
-    choice.addEventListener("change", () => this.mark([id], choice.value));
-    const opener = element("button", { type: "button", textContent: "Ratings", ariaExpanded: "false" });
-    opener.addEventListener("click", () => {
-      const wasOpen = opener.ariaExpanded === "true";
-      opener.ariaExpanded = String(!wasOpen);
-      if (wasOpen) line.nextSibling.remove();
-      else line.after(this.ratingsOf(id, line.cells.length));
-    });
-    Object.assign(line.insertCell(), { className: "review" }).append(opener, choice);
+  linkTo(finding) {
+    const card = document.getElementById(`campaign-${finding.number}`);
+    const home = this.listings.find((listing) => listing.column(finding.kind === "surge" ? "Surge" : "Campaign"));
+    const link = element("a", { href: `#${(card ?? home?.root)?.id ?? "next"}`, textContent: finding.title });
+    if (!card && home) link.addEventListener("click", () => home.find(finding.title));
+    return link;
+  }
+
+  joinPanel(panel) {
+    const finding = this.findings.get(Number(panel.dataset.number));
+    panel.querySelector("h3").append(" ", this.status(finding, panel.closest("section")));
+    for (const choice of panel.querySelectorAll("button")) {
+      choice.disabled = false;
+      choice.addEventListener("click", () => this.choose(finding, choice.value, choice.textContent));
+    }
   }
 
   ratingsOf(id, width) {
@@ -82,55 +215,48 @@ class Review {
     return line;
   }
 
-  mark(ids, word) {
-    for (const id of ids) word ? this.decisions.set(id, word) : this.decisions.delete(id);
-    this.report(true);
-  }
-
-  report(unsaved) {
-    this.unsaved = unsaved;
-    const cleared = [...this.decisions.values()].filter((word) => word === "genuine").length;
-    const counts = `${commas(cleared)} genuine, ${commas(this.decisions.size - cleared)} fake`;
-    this.bar.querySelector("output").textContent = `${counts}. ${unsaved ? "Not saved yet." : "Saved."}`;
-    this.bar.hidden = false;
-  }
-
-  save() {
-    // An apostrophe keeps a spreadsheet from running an id as a formula. The reader takes it off again.
-    const field = (id) => `"${id.replace(/^(?!-?\d+$)(?=\s*[=+@-])/, "'").replaceAll('"', '""')}"`;
-    const lines = [...this.decisions].map(([id, word]) => `${field(id)},${word}\n`);
-    const href = URL.createObjectURL(new Blob(["user,decision\n", ...lines], { type: "text/csv" }));
-    element("a", { href, download: "decisions.csv" }).click();
-    this.report(false);
-  }
-
-  offerLookup(root) {
-    const [input, answer] = root.children;
+  joinLookup(root) {
+    const [input, , answer] = root.children;
     root.hidden = false;
-    input.addEventListener("input", () => answer.replaceChildren(...this.lookUp(input.value.trim())));
+    input.addEventListener("input", () => {
+      const wanted = input.value.trim().toLowerCase();
+      const found = wanted ? [...this.accountsLike(wanted), ...this.itemsLike(wanted)] : [];
+      const lines = found.length || !wanted ? found.slice(0, 10) : [[this.whyNone()]];
+      answer.replaceChildren(...lines.map(() => element("p", {})));
+      lines.forEach((parts, place) => answer.children[place].append(...parts));
+    });
   }
 
-  lookUp(id) {
-    if (!id) return [];
-    const home = this.listings.find((listing) => listing.rowOf(id) >= 0);
-    if (home) {
-      const link = element("a", { href: `#${home.root.id}`, textContent: home.root.dataset.place });
-      link.addEventListener("click", () => {
-        home.search.value = home.columns[0].text(home.rowOf(id));
-        home.filter();
-      });
-      return [home.isFlagged(home.rowOf(id)) ? "Flagged, " : "Not flagged, but listed ", link, "."];
+  accountsLike(wanted) {
+    const said = new Map();
+    for (const listing of this.listings) {
+      for (const row of listing.order.filter((each) => listing.idOf(each).toLowerCase() === wanted)) {
+        const link = element("a", { href: `#${listing.root.id}`, textContent: listing.root.dataset.place });
+        link.addEventListener("click", () => listing.find(listing.columns[0].text(row)));
+        said.set(listing.idOf(row), [listing.isFlagged(row) ? "flagged, " : "not flagged, but listed ", link, ". "]);
+      }
     }
-    if (this.others?.has(id)) return ["Not flagged, and in no campaign."];
-    if (!this.listings.every((listing) => listing.isWhole)) {
-      return ["Not on this page, which holds only part of the accounts. See accounts.csv."];
+    for (const id of (this.others ?? []).filter((each) => each.toLowerCase() === wanted)) said.set(id, ["not flagged, and in no campaign. "]);
+    for (const [id, start] of [...this.marks.words.keys()].map((key) => JSON.parse(key))) {
+      if (start === undefined && id.toLowerCase() === wanted && !said.has(id)) said.set(id, ["marked, but not listed here. "]);
     }
+    return [...said].map(([id, parts]) => [`Account ${id} is `, ...parts, ...this.toggles("account", accountKey(id), `account ${id}`)]);
+  }
+
+  itemsLike(wanted) {
+    return [...this.findings.values()].flatMap((finding) =>
+      finding.items
+        .filter(([item, name]) => item.toLowerCase() === wanted || (wanted.length > 2 && name.toLowerCase().includes(wanted)))
+        .map(([item, name]) => [`Item ${item}${name && ` (${name})`} is in `, this.linkTo(finding), "."]),
+    );
+  }
+
+  whyNone() {
+    if (!this.listings.every((listing) => listing.isWhole)) return "Not on this page, which holds only part of the accounts. See accounts.csv.";
     return this.others
-      ? ["No account in the table has this id."]
-      : ["In no campaign. This page cannot tell whether the id is an account's: see accounts.csv."];
+      ? "No account has this id, and no finding has such an item."
+      : "In no finding. This page cannot tell whether the id is an account's: see accounts.csv.";
   }
 }
 
 const review = new Review(document.getElementById("decisions-bar"));
-for (const listing of listings) if (listing.root.dataset.place) review.join(listing);
-review.offerLookup(document.getElementById("lookup"));

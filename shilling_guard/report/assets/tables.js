@@ -79,6 +79,11 @@ class Listing {
     this.rows = this.order;
     if (wanted) {
       const tests = this.columns.map((column) => column.holding(wanted));
+      if (this.markOf && wanted.length > 2) tests.push((row) => ` ${this.markOf(row)}`.includes(` ${wanted}`));
+      // "campaign 3" finds that campaign's rows, and no row that merely has a 3.
+      const [, label, number] = wanted.match(/^(campaign|surge) (\d+)$/) ?? [];
+      const numbers = this.columns.find((column) => column.label.toLowerCase() === label);
+      if (numbers) tests.splice(0, tests.length, (row) => numbers.text(row) === number);
       const found = this.order.filter((row) => tests.some((test) => test(row)));
       // The very id comes first: "34" is also in every "one of 34 accounts".
       const [ids] = this.columns;
@@ -92,7 +97,7 @@ class Listing {
     this.start = start;
     const page = this.rows.slice(start, start + this.pageRows);
     this.root.querySelector("tbody").replaceChildren(...page.map((row) => this.line(row)));
-    this.root.querySelector("output").textContent = page.length
+    this.root.querySelector(".pager output").textContent = page.length
       ? `${commas(start + 1)} to ${commas(start + page.length)} of ${commas(this.rows.length)}`
       : "Nothing matches";
     this.previous.disabled = start === 0;
@@ -118,13 +123,17 @@ class Listing {
     return this.columns[0].exact[row] ?? this.columns[0].text(row);
   }
 
-  rowOf(id) {
-    this.rowsById ??= new Map(this.order.map((row) => [this.idOf(row), row]));
-    return this.rowsById.get(id) ?? -1;
+  column(label) {
+    return this.columns.find((column) => column.label === label);
+  }
+
+  find(text) {
+    this.search.value = text;
+    this.filter();
   }
 
   isFlagged(row) {
-    return this.columns.find((column) => column.label === "Flagged")?.text(row) !== "no";
+    return this.column("Flagged")?.text(row) !== "no";
   }
 }
 

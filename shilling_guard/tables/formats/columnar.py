@@ -75,15 +75,21 @@ class Columnar(Grid):
 
         def patched(columns: list[pa.Array], lines: Ints) -> list[pa.Array]:
             kept, rows, cells = patch.within(lines)
-            for place in np.unique(patch.columns):
+            for place in () if patch.new_column else np.unique(patch.columns):
                 (top, *path), here = self._paths[place], cells.columns == place
                 columns[top] = with_values(columns[top], path, rows[here], cells.values[here], patch)
-            return [columns[place].filter(kept) for place in places]
+            added = (
+                [replaced(pa.nulls(len(lines), pa.float64()), rows, pa.array(cells.values))]
+                if patch.new_column
+                else []
+            )
+            return [column.filter(kept) for column in (*(columns[place] for place in places), *added)]
 
         empty = patched([pa.nulls(0, field.type) for field in self._schema], np.zeros(0, np.int64))
         fields = [
-            self._schema.field(at).with_type(column.type) for at, column in zip(places, empty, strict=True)
+            self._schema.field(at).with_type(column.type) for at, column in zip(places, empty, strict=False)
         ]
+        fields += [pa.field(patch.new_column, pa.float64())] * bool(patch.new_column)
         schema = pa.schema(fields, _notes_on(fields, self._schema))
         with self._writer(out, schema) as writer:
             for block in self.blocks(patch.width):
@@ -240,7 +246,7 @@ def _notes_on(fields: list[pa.Field], old: pa.Schema) -> dict[bytes, bytes]:
     """The notes that pandas and Spark keep in a file, less those that would now give wrong types."""
     notes, same = dict(old.metadata or {}), {field.name for field in fields if field in list(old)}
     spark = json.loads(notes.get(b"org.apache.spark.sql.parquet.row.metadata", "{}")).get("fields", ())
-    if len(same) < len(old) or len(spark) != len(old):
+    if len(same) < len(old) or len(spark) != len(fields):
         notes.pop(b"org.apache.spark.sql.parquet.row.metadata", None)
     if note := _pandas_note(old):
         numbers = {field.name for field in fields if pa.types.is_integer(field.type)}

@@ -81,15 +81,33 @@ class Delimited(Grid):
 
     def rewrite(self, out: IO[bytes], patch: Patch) -> None:
         write = self.text.writer(out)
-        for block in self.blocks(patch.width, np.unique(patch.columns[:1]).tolist() or [0]):
+        for block in self.blocks(patch.width, (patch.columns[:1] % patch.width).tolist() or [0]):
             kept, rows, cells = patch.within(block.lines)
             records = block.raw
-            if patch.is_wide or cells.columns.max(initial=0) > _SPLICED_COLUMNS:
+            if patch.new_column:
+                records = self._extended(block, rows, cells)
+            elif patch.is_wide or cells.columns.max(initial=0) > _SPLICED_COLUMNS:
                 records = self._rebuilt(block, rows, cells)
             elif len(rows):
                 records = self._spliced(block, rows, cells)
             assert records is not None
             write(joined(records.filter(pa.array(kept))))
+
+    def _extended(self, block: Block, rows: Ints, cells: Patch) -> pa.Array:
+        """Put a new field after the last column. A short row is filled up first."""
+        assert block.raw is not None
+        named = np.flatnonzero(block.lines == cells.first_line)
+        texts = [*[cells.new_column] * len(named), *cells.style.spell(cells.values).to_pylist()]
+        rows, records = np.r_[named, rows], []
+        for record, text in zip(block.raw.take(rows).to_pylist(), texts, strict=True):
+            body = record.rstrip("\r\n\x1a")
+            fields = self._splitter.records([record], cells.width)[0][0]
+            gap = "\t" if self.separator == SPACES and "\t" in body else self.separator
+            for _ in fields[cells.width :]:
+                body = body[: body.rindex(gap)]
+            field = f'"{text}"' if gap in text else text
+            records.append(body + gap * max(1, 1 + cells.width - len(fields)) + field + record[len(body) :])
+        return replaced(block.raw, rows, pa.array(records, pa.string()))
 
     def _spliced(self, block: Block, rows: Ints, cells: Patch) -> pa.Array:
         """Put new values into one column, between the very bytes that surrounded the old ones."""

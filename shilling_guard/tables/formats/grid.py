@@ -64,7 +64,8 @@ class Patch:
     style: NumberStyle
     is_wide: bool = False  # If not, the cells are all in one column.
     dropped_columns: list[int] = field(default_factory=list)
-    first_line: int = 0  # Columns are dropped from this line on.
+    first_line: int = 0  # Columns are dropped from this line on. A new one is named in it.
+    new_column: str = ""  # If it has a name, the cells are all in it.
 
     @cached_property
     def levels(self) -> Floats:

@@ -84,6 +84,15 @@ class _Records(Grid):
             for place, keys in enumerate(self._keys)
         ]
 
+    def _change(self, record: Record, patch: Patch, place: int, number: float, text: str) -> None:
+        if patch.new_column:
+            record[patch.new_column] = number
+        elif (keys := self._keys[place])[0] in record:
+            holder = json_values.value_at(record, keys[:-1])
+            holder[keys[-1]] = json_values.in_place_of(holder[keys[-1]], number, text)
+        else:
+            raise InputError(f"In {self.name}, several records share a rating. Write CSV or Parquet instead.")
+
     def _record(self, value: Any, line: int) -> Record:
         if not isinstance(value, dict):
             raise InputError(
@@ -125,9 +134,7 @@ class JsonLines(_Records):
             kept, rows, cells = patch.within(lines)
             texts = raw.take(rows).to_pylist()
             for at, (old, (_, place, number, text)) in enumerate(zip(texts, cells.cells(), strict=True)):
-                json_values.set_value(
-                    record := values_in(old, exact=True)[0], self._keys[place], number, text
-                )
+                self._change(record := values_in(old, exact=True)[0], patch, place, number, text)
                 texts[at] = text_like(old, record) + old[old.rindex("}") + 1 :]
             write(joined(replaced(raw, rows, pa.array(texts, pa.string())).filter(kept)))
 
@@ -187,11 +194,7 @@ class JsonDocument(_Records):
         lists = [some for some, _ in json_values.lists_at(values, self._path, {})]
         records = list(chain.from_iterable(map(json_values.members, lists)))
         for line, place, number, text in patch.cells():
-            if self._keys[place][0] not in records[line - 1]:
-                raise InputError(
-                    f"In {self.name}, several records share a rating. Write CSV or Parquet instead."
-                )
-            json_values.set_value(records[line - 1], self._keys[place], number, text)
+            self._change(records[line - 1], patch, place, number, text)
         gone = {id(records[line - 1]) for line in patch.dropped_lines}
         for some in lists:
             if isinstance(some, list):
@@ -222,6 +225,8 @@ class JsonTable(Grid):
 
     def rewrite(self, out: IO[bytes], patch: Patch) -> None:
         frame = _frame(table := values_in(self._whole, exact=True)[0], self._orient)
+        if patch.new_column:
+            frame[patch.new_column] = None
         for line, place, number, text in patch.cells():
             frame.iat[line - 1, place] = json_values.in_place_of(frame.iat[line - 1, place], number, text)
         frame = frame.iloc[patch.within(1 + np.arange(len(frame)))[0], patch.kept_columns(frame.shape[1])]

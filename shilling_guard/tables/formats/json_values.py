@@ -71,11 +71,6 @@ def value_at(value: Any, keys: Keys) -> Any:
     return unwrapped(value)
 
 
-def set_value(record: Record, keys: Keys, number: float, text: str) -> None:
-    holder = value_at(record, keys[:-1])
-    holder[keys[-1]] = in_place_of(holder[keys[-1]], number, text)
-
-
 def in_place_of(old: Any, number: float, text: str) -> Any:
     """A new rating as the old one is written: as 4, 4.0, "4", true or {"$numberInt": "4"}."""
     if number != number:

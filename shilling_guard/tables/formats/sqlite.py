@@ -64,9 +64,12 @@ class Sqlite(Grid):
 
     def rewrite(self, out: IO[bytes], patch: Patch) -> None:
         with self._opened(self._plain) as plain:
+            columns = [*self._columns, _quoted(patch.new_column)]
+            if patch.new_column:
+                plain.execute(f"alter table {self._table} add column {columns[-1]} real")
             for line, place, number, text in patch.cells():
                 value = text if patch.style.spelt else int(number) if number.is_integer() else number
-                change = f"update {self._table} set {self._columns[place]} = ? where _rowid_ = ?"
+                change = f"update {self._table} set {columns[place]} = ? where _rowid_ = ?"
                 plain.execute(change, [value, line])
             plain.executemany(
                 f"delete from {self._table} where _rowid_ = ?", zip(patch.dropped_lines.tolist())

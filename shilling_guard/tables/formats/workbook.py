@@ -58,6 +58,10 @@ class Workbook(Grid):
 
     def rewrite(self, out: IO[bytes], patch: Patch) -> None:
         rows, gone = [list(row) for row in self._rows], set(patch.dropped_lines.tolist())
+        if patch.new_column:  # Cells beyond the table make room.
+            for line in [*patch.lines.tolist(), *[patch.first_line] * bool(patch.first_line)]:
+                row = rows[line - 1]
+                row[patch.width : patch.width] = [*[None] * (patch.width - len(row)), patch.new_column]
         for line, place, number, text in patch.cells():
             is_answer = isinstance(rows[line - 1][place], bool) and number in (0, 1)
             value = float(text.replace(",", ".")) if is_number(text) else text
@@ -181,7 +185,7 @@ def _head(rows: Rows, skip: int) -> list[Row]:
 
 
 def _text(value: Any) -> str:
-    return value.isoformat() if isinstance(value, datetime.date) else spelt(value)
+    return value.isoformat().removesuffix("T00:00:00") if isinstance(value, datetime.date) else spelt(value)
 
 
 def _rows_of(cells: dict[tuple[int, int], Any], merges: list[tuple[int, int, int]]) -> Rows:

@@ -1,7 +1,7 @@
 """An input's rows as arrays, before any is skipped or merged."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -118,10 +118,6 @@ class Roles:
     @property
     def used(self) -> list[int]:
         return [*self.places.values(), *([] if self.event is None else [self.event])]
-
-    def moved(self, to: dict[int, int]) -> "Roles":
-        places = {role: to[place] for role, place in self.places.items()}
-        return replace(self, places=places, event=None if self.event is None else to[self.event])
 
 
 @dataclass

@@ -52,9 +52,9 @@ def is_time(text: str) -> bool:
 class TimeParser:
     """Takes one column after another. The unit and the date order are settled over all of them."""
 
-    def __init__(self, time_format: str | None, *, lenient: bool = False) -> None:
-        """If `lenient`, what is no time is unknown, and no error."""
-        self._format, self._lenient = time_format, lenient
+    def __init__(self, time_format: str | None, *, lenient: bool = False, placeholders: bool = True) -> None:
+        """If `lenient`, what is no time is unknown, and no error. `placeholders` count as none."""
+        self._format, self._lenient, self._placeholders = time_format, lenient, placeholders and not lenient
         self._parts: list[Floats] = []
         self._is_count: list[np.ndarray | bool] = []
         self._month_first: dict[int, Floats] = {}  # For the parts in which the date order matters.
@@ -99,7 +99,7 @@ class TimeParser:
             times[known] = np.rint((times[known] - _DAY_COUNTS[days][1]) * 86400)
         elif known.any():
             _counts_to_seconds(times, known)
-        return times if self._lenient else self._without_placeholders(times)
+        return self._without_placeholders(times) if self._placeholders else times
 
     def _day_count(self, times: Floats, known: np.ndarray) -> str | None:
         low, high = times.min(where=known, initial=np.inf), times.max(where=known, initial=-np.inf)

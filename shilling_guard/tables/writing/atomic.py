@@ -1,6 +1,8 @@
 """The one way to write files: under a temporary name, renamed when whole."""
 
+import io
 import os
+import re
 import shutil
 import signal
 import threading
@@ -35,7 +37,7 @@ class Outputs:
         """A new empty file to write to, which becomes `target` when the run ends well."""
         self.latest = target
         check_target(target, inputs=self._inputs)
-        final = Path(os.path.realpath(target))  # A link keeps pointing at the file.
+        final = real_path(target)  # A link keeps pointing at the file.
         if final in self._drafts:
             raise InputError(f"{target} is named for two outputs. Give each its own name.")
         final.parent.mkdir(parents=True, exist_ok=True)
@@ -83,9 +85,16 @@ def writing(*, inputs: Iterable[PathLike] = ()) -> Iterator[Outputs]:
         outputs._held.close()
 
 
-def check_target(target: PathLike, *, inputs: Iterable[PathLike] = ()) -> None:
-    """Refuse a place that cannot or must not be written, before any long work."""
-    path = Path(target)
+def real_path(path: PathLike) -> Path:
+    return Path(os.path.realpath(os.path.expanduser(path)))
+
+
+def check_target(target: PathLike, *, inputs: Iterable[PathLike] = (), ours: str = "") -> None:
+    """Refuse a place that cannot or must not be written, before any long work.
+
+    Where we chose the name, a file is replaced only if its beginning matches the pattern `ours`.
+    """
+    path = real_path(target) if not os.path.exists(target) or str(target).startswith("~") else Path(target)
     inputs = ["/dev/stdin" if source == "-" else os.path.expanduser(file_of(source)) for source in inputs]
     for source in inputs:
         if os.path.isdir(source) and Path(os.path.realpath(path)).is_relative_to(os.path.realpath(source)):
@@ -100,6 +109,12 @@ def check_target(target: PathLike, *, inputs: Iterable[PathLike] = ()) -> None:
             raise InputError(f"Cannot write {target}: it is {kind}. Name a file.")
         if not os.access(path, os.W_OK):
             raise InputError(f"Cannot write {target}: it is read-only. Choose another name.")
+        with path.open(encoding="utf-8", errors="replace") if ours else io.StringIO() as file:
+            if not re.match(ours, file.read(2000).lstrip()):
+                raise InputError(
+                    f"{target} was not written by shilling-guard, or was changed since, so it is not "
+                    "replaced. Move it, or choose another place."
+                )
     folder = next(parent for parent in Path(os.path.realpath(path)).parents if os.path.exists(parent))
     if not folder.is_dir():
         raise InputError(f"Cannot write {target}: {folder} is a file, not a folder. Choose another place.")

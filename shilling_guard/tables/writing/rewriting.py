@@ -8,7 +8,7 @@ import shutil
 import tarfile
 import tempfile
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -22,7 +22,7 @@ from shilling_guard.core.arrays import Bools, Floats, Ints
 from shilling_guard.core.errors import InputError
 from shilling_guard.tables.cells import as_text, formula_like, from_pandas, to_table
 from shilling_guard.tables.formats.columnar import with_values
-from shilling_guard.tables.formats.delimited import Delimited
+from shilling_guard.tables.formats.delimited import Delimited, Netflix
 from shilling_guard.tables.formats.grid import Patch
 from shilling_guard.tables.formats.source import PACKED_SUFFIXES, plain_name
 from shilling_guard.tables.formats.sqlite import Sqlite
@@ -34,6 +34,7 @@ from shilling_guard.tables.table import RatingTable
 from shilling_guard.tables.writing.atomic import PathLike
 from shilling_guard.tables.writing.converting import WRITERS
 
+WEIGHT = "weight"
 _UNWRITABLE = (".xls", ".xlsm", ".xlsb", ".ods", ".pkl", ".zst", ".7z")
 
 
@@ -45,6 +46,17 @@ class Changes:
     departed: Ints  # Those of the dropped rows whose account goes altogether.
     rows: Ints  # Sorted. These take the new `values`.
     values: Floats
+    weights: Floats | None = None  # One a row, for a new last column.
+
+    def __bool__(self) -> bool:
+        return bool(len(self.dropped) + len(self.rows)) or self.weights is not None
+
+
+def check_weighable(names: Iterable[Any]) -> None:
+    if WEIGHT in [str(name).strip().lower() for name in names]:
+        raise InputError(
+            f"The table has a column '{WEIGHT}' already, and the mode weigh adds one. Rename it."
+        )
 
 
 def output_format(table: RatingTable, target: PathLike) -> str | None:
@@ -62,13 +74,15 @@ def write_table(table: RatingTable, changes: Changes, *, target: PathLike, draft
     """Write to `draft` what belongs under the name `target`. Gives a warning if it lacks more than rows."""
     origin, suffix = table.origin, output_format(table, target)
     grid = origin.grid if isinstance(origin, FileOrigin) else None
+    if changes.weights is not None:
+        check_weighable(origin.further().names)
+        no_room = isinstance(grid, Netflix) or getattr(origin, "cells", None)
+        if suffix == ".inter" or (suffix is None and (no_room or len(changes.rows))):
+            raise InputError(
+                f"The layout of {target} has no place for weights. Give it another ending, such as .parquet."
+            )
     with packing(draft, Path(target), grid.source.inner_name if grid else "ratings.csv") as out:
-        if (
-            grid
-            and suffix is None
-            and not len(changes.dropped) + len(changes.rows)
-            and (same := grid.original())
-        ):
+        if grid and suffix is None and not changes and (same := grid.original()):
             out.writelines(same)
             return []
         if grid:
@@ -105,7 +119,18 @@ def formula_warnings(table: RatingTable, kept: Bools, target: PathLike) -> list[
 
 def _long_patch(origin: FileOrigin, changes: Changes) -> Patch:
     columns = np.broadcast_to(origin.layout.roles.places.get("rating", 0), len(changes.rows))
-    dropped = np.sort(origin.lines_of(changes.dropped))
+    dropped, layout = np.sort(origin.lines_of(changes.dropped)), origin.layout
+    if changes.weights is not None:
+        lines, header = np.asarray(origin.lines), layout.header.line if layout.header else 0
+        patch = Patch(
+            layout.width,
+            dropped,
+            lines,
+            0 * lines + layout.width,
+            changes.weights,
+            NumberStyle(origin.style.mark),
+        )
+        return replace(patch, new_column=WEIGHT, first_line=header)
     return Patch(
         origin.layout.width, dropped, origin.lines_of(changes.rows), columns, changes.values, origin.style
     )
@@ -146,6 +171,8 @@ def _changed_tables(table: RatingTable, changes: Changes) -> Iterator[pa.Table]:
             place = origin.roles["rating"]
             ratings = with_values(part.column(place).combine_chunks(), [], rows, cells.values, patch)
             part = part.set_column(place, part.column_names[place], ratings)
+        if changes.weights is not None:
+            part = part.append_column(WEIGHT, pa.array(changes.weights[done - len(part) : done]))
         yield part.filter(kept)
 
 
