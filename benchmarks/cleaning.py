@@ -8,7 +8,18 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
-from public_sets import CLASSIC, EVASIVE, FILES, load, present, run_sections, seeds_of, show
+from public_sets import (
+    CLASSIC,
+    EVASIVE,
+    FILES,
+    MOVIELENS,
+    each_table,
+    load,
+    present,
+    run_sections,
+    seeds_of,
+    show,
+)
 from surprise import SVD, AlgoBase, BaselineOnly, Dataset, Reader
 
 import shilling_guard as sg
@@ -159,6 +170,17 @@ def attacks(options: Namespace) -> None:
     )
 
 
+def weights(options: Namespace) -> None:
+    rows = []
+    for name in each_table(options, [*MOVIELENS, "movietweetings", "amazon-magazines", "steam-reviews"]):
+        for seed in seeds_of(options):
+            attack = sg.evaluation.inject(load(options.data, name), attack="broker", seed=seed)
+            weight = sg.detect(attack.ratings).clean(mode="weigh")["weight"]
+            rows.append((name, weight[attack.planted].mean(), weight[~attack.planted].mean()))
+    runs = pd.DataFrame(rows, columns=["table", "planted", "the rest"]).groupby("table", sort=False)
+    show("Mean weights under a broker, at worst", runs.agg({"planted": "max", "the rest": "min"}), 4)
+
+
 def counts(options: Namespace) -> None:
     for name in present(options.data, COUNTS):
         ratings = load(options.data, name)
@@ -169,4 +191,4 @@ def counts(options: Namespace) -> None:
 
 
 if __name__ == "__main__":
-    run_sections(__doc__, [no_attack, predictor, flipped, attacks, counts])
+    run_sections(__doc__, [no_attack, predictor, flipped, attacks, weights, counts])

@@ -1,7 +1,9 @@
 """The public sets that the detection benchmarks read, from a folder laid out as datasets/README.md says."""
 
 import argparse
+import gzip
 import io
+import json
 import os
 import warnings
 from collections.abc import Callable, Iterable, Iterator
@@ -15,9 +17,11 @@ from unittest.mock import patch
 import pandas as pd
 
 import shilling_guard as sg
+from shilling_guard.detection.scoring import model
 
 Section = Callable[[argparse.Namespace], None]
 
+HELD_OUT = Path(__file__).with_name("held_out")
 POLLS = ["polis-brexit", "polis-taxes", "polis-uber", "polis-climate"]
 # Protests, a farm and camps of voters, which the tables of untouched sets do not mix with the others.
 EVENTFUL = ["steam-2015", "steam-january-2025", *POLLS, "wiki-elections"]
@@ -63,18 +67,16 @@ def parser_for(description: str) -> argparse.ArgumentParser:
     return parser
 
 
-def run_sections(description: str, sections: list[Section], **defaults: int) -> None:
+def run_sections(description: str, sections: list[Section], **defaults: int | str) -> None:
     parser, named = parser_for(description), {section.__name__: section for section in sections}
     parser.add_argument("--only", default=",".join(named), help=f"some of: {','.join(named)}")
     parser.add_argument("--tables", type=lambda text: text.split(","), help="in place of a section's own")
     parser.add_argument("--jobs", type=int, default=os.cpu_count(), help="sections to run at once")
     parser.add_argument(
-        "--models", type=Path, metavar="FOLDER", help="judge each table by the model in FOLDER/TABLE.json"
+        "--held-out", action="store_true", help="judge each table by the model that was fitted without it"
     )
     parser.set_defaults(**defaults)
     options = parser.parse_args()
-    if options.models and not options.models.is_dir():  # The shipped model's figures would pass for held out.
-        parser.error(f"--models: {options.models} is not a folder")
     chosen = [named[name] for name in options.only.split(",")]
     with ProcessPoolExecutor(options.jobs) as pool:
         for text in (pool.map if chosen[1:] else map)(partial(_printed_by, options), chosen):
@@ -98,15 +100,19 @@ def present(folder: Path, names: list[str]) -> list[str]:
     return [name for name in names if name not in FILES or (folder / FILES[name]).exists()]
 
 
+@cache
+def held_out_model(fold: str) -> model.Model:
+    return model.parse_model(gzip.decompress((HELD_OUT / f"{fold}.json.gz").read_bytes()))
+
+
 @contextmanager
 def held_out(options: argparse.Namespace, name: str) -> Iterator[None]:
-    """Inside, the detector uses the model that was fitted without this table, if `--models` holds one."""
-    if options.models is None or not (path := options.models / f"{name}.json").exists():
+    """Inside, the detector uses the model that was fitted without this table, if `--held-out` asks for it."""
+    fold = json.loads((HELD_OUT / "folds.json").read_bytes()).get(name)
+    if not options.held_out or fold is None:  # No model has met a table that is in no fold.
         yield
         return
-    from shilling_guard.detection.scoring import model
-
-    with patch.object(model, "shipped", return_value=model.read_model(path)):
+    with patch.object(model, "shipped", return_value=held_out_model(fold)):
         yield
 
 

@@ -1,6 +1,6 @@
 """Does the verdict say no more than the evidence shows? Real protests, polls and a farm, and hard attacks.
 
-python benchmarks/real_events.py DATA [--only protests,careful] [--tables ml-100k] [--models FOLDER]
+python benchmarks/real_events.py DATA [--only protests,careful] [--tables ml-100k] [--held-out]
 """
 
 from argparse import Namespace
@@ -212,9 +212,11 @@ def baseline(folder: Path, name: str) -> tuple[pd.DataFrame, sg.Result, pd.Multi
     return ratings, result, pairs(ratings[set_aside(ratings, result)])
 
 
-def outcome(folder: Path, name: str, ratings: pd.DataFrame, planted: np.ndarray, targets: list) -> dict:
+def outcome(
+    folder: Path, name: str, ratings: pd.DataFrame, planted: np.ndarray, targets: list, **options: str
+) -> dict:
     """What the untouched table loses, names or flags anyway is not counted: real logs hold real bursts."""
-    (_, before, anyway), result = baseline(folder, name), sg.detect(ratings)
+    (_, before, anyway), result = baseline(folder, name), sg.detect(ratings, **options)
     gone, aimed = set_aside(ratings, result), ratings["item"].isin(targets).to_numpy()
     true, attacked, cleaned = (
         ratings[aimed & some].groupby("item")["rating"].mean() for some in (~planted, True, ~gone)

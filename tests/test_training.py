@@ -1,5 +1,6 @@
 """The training script, on scenes that need no public set."""
 
+import json
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -8,11 +9,12 @@ import pytest
 from scipy.special import expit
 
 import shilling_guard as sg
-from shilling_guard.detection.scoring.model import read_model
+from benchmarks.public_sets import HELD_OUT, held_out_model
+from shilling_guard.detection.scoring.model import parse_model
 from shilling_guard.detection.scoring.steps import FEATURES
 from training import examples, scenes, ties
-from training.fitting import fit_models, gather, write_model
-from training.logs import BALLOTS, ORGANIC
+from training.fitting import fit_models, gather, model_text
+from training.logs import BALLOTS, FOLDS, ORGANIC, SOURCES
 
 
 def generated(monkeypatch, plays):
@@ -46,8 +48,16 @@ def test_a_fitted_model_is_written_as_the_package_reads_it(monkeypatch, tmp_path
     with ThreadPoolExecutor(1) as pool:
         models = fit_models(paths, pd.concat(ties.tie_examples(None, number) for number in range(4)), pool)
         rows = gather(examples.account_examples, paths, models, pool)["fake"]
-    write_model(models[""], tmp_path / "model.json")
-    parts = read_model(tmp_path / "model.json")._asdict()
+    parts = parse_model(model_text(models[""]))._asdict()
     assert {name: part.features for name, part in parts.items()} == FEATURES
     score = expit(parts["fake"].of_rows(rows[FEATURES["fake"]].to_numpy()))
     assert np.median(score[rows["label"] == 1]) > 0.5 > 0.05 > np.median(score[rows["label"] == 0])
+
+
+@pytest.mark.parametrize("fold", FOLDS)
+def test_the_held_out_models_have_todays_features_and_folds(fold):
+    assert {name: part.features for name, part in held_out_model(fold)._asdict().items()} == FEATURES
+    stored = json.loads((HELD_OUT / "folds.json").read_bytes())
+    assert {name for name in stored if stored[name] == fold} == {
+        name for name, source in SOURCES.items() if source.fold == fold
+    }

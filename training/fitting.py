@@ -1,5 +1,6 @@
 """Fitting the model's parts in turn, and writing them as text."""
 
+import gzip
 import json
 from collections.abc import Callable, Mapping, Set
 from concurrent.futures import Executor
@@ -20,7 +21,7 @@ from shilling_guard.detection.scoring.model import Trees
 from shilling_guard.detection.scoring.steps import FEATURES
 from training import examples
 from training.examples import Examples, Models, Parts
-from training.logs import FOLDS
+from training.logs import FOLDS, SOURCES
 
 
 class Recipe(NamedTuple):
@@ -140,7 +141,7 @@ def _tree(node: dict[str, Any], features: list[str]) -> Any:
     return [features[node["split_feature"]], float(f"{node['threshold']:.4g}"), *branches]
 
 
-def write_model(parts: Parts, path: Path) -> None:
+def model_text(parts: Parts) -> str:
     """One tree a line."""
     texts = (
         f'"{name}": {{"features": {json.dumps(part.features)}, "trees": [\n'
@@ -148,4 +149,13 @@ def write_model(parts: Parts, path: Path) -> None:
         + "\n]}"
         for name, part in parts.items()
     )
-    path.write_text("{\n" + ",\n".join(texts) + "\n}\n", encoding="utf-8")
+    return "{\n" + ",\n".join(texts) + "\n}\n"
+
+
+def write_held_out(models: Models, folder: Path) -> None:
+    """The model without each fold, and which of them lacks each set."""
+    folder.mkdir(exist_ok=True)
+    for fold in FOLDS:
+        (folder / f"{fold}.json.gz").write_bytes(gzip.compress(model_text(models[fold]).encode(), mtime=0))
+    folds = {name: source.fold for name, source in SOURCES.items() if source.fold}
+    (folder / "folds.json").write_text(json.dumps(folds, indent=1) + "\n", encoding="utf-8")

@@ -18,6 +18,7 @@ from shilling_guard.core.errors import InputError
 from shilling_guard.detection.candidates.ties import find_ties
 from shilling_guard.detection.columns import LocalColumns
 from shilling_guard.detection.features.signals import SIGNAL, Tied
+from shilling_guard.detection.signals.norms import learn_norms
 from shilling_guard.detection.windows.periods import LEAST_RATINGS
 from shilling_guard.evaluation.attacks.site import DAY
 from shilling_guard.evaluation.columns import SLIPS, honest_columns, reworded
@@ -124,9 +125,10 @@ def _ties_in(log: pd.DataFrame, columns: pd.DataFrame) -> tuple[Tied, Ints]:
     arrays = {name: from_pandas(column) for name, column in columns.items()}
     signals = tuple(signal_of(str(name), array[:: 1 + len(array) // 3000]) for name, array in arrays.items())
     observed = replace(observed, tags=tags_of(signals, list(arrays.values()))[cells])
-    ties = find_ties(LocalColumns(observed, signals), observed, DAY)
+    norms = learn_norms(signals, observed, DAY)
+    ties = find_ties(LocalColumns(observed, signals), norms)
     keys = observed.user.astype(np.int64) * observed.n_items + observed.item
-    tied = Tied(ties, signals, max(int(np.sum(observed.popularity > LEAST_RATINGS)), 1))
+    tied = Tied(ties, norms, max(int(np.sum(observed.popularity > LEAST_RATINGS)), 1))
     return tied, cells[np.searchsorted(keys, ties.members.keys(observed.n_items))]
 
 
@@ -178,7 +180,7 @@ def _amounts(item: Ints, time: Floats, rng: Generator) -> Floats:
 
 
 def _like_minded(columns: pd.DataFrame, rows: Ints, time: Floats, rng: Generator) -> None:
-    """An honest crowd may share a language or a slogan, be new to the site, or have barely tried the item."""
+    """An honest crowd may share a language or a slogan, or be newcomers or veterans."""
 
     def some(most: float = 1.2, often: float = 0.45) -> Ints:
         return rows[rng.random(len(rows)) < rng.uniform(0.1, most) * (rng.random() < often)]
@@ -186,9 +188,9 @@ def _like_minded(columns: pd.DataFrame, rows: Ints, time: Floats, rng: Generator
     for name in ("kind", "other kind"):
         columns.loc[some(), name] = rng.choice(columns[name].unique())
     for name in ("amount", "other amount"):
-        least = columns[name][columns[name].rank(pct=True, method="first") < rng.uniform(0.05, 0.4)]
-        theirs = some()
-        columns.loc[theirs, name] = rng.choice(least, len(theirs))
+        rank = columns[name].rank(pct=True, method="first", ascending=rng.random() < 0.75)
+        theirs, extreme = some(), columns[name][rank < rng.uniform(0.05, 0.4)]
+        columns.loc[theirs, name] = rng.choice(extreme, len(theirs))
     theirs = some()
     theirs = theirs[~np.isnan(time[theirs])]
     joined = time[theirs] - rng.exponential(between(rng, 0.05, 3) * DAY, len(theirs))

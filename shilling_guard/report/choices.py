@@ -113,7 +113,9 @@ class Questions:
             when = period_text(targets.start[first], targets.end[first])
             said = f"{counted(count, self._way(rows[:1]))} on {what}" + f", {when}" * bool(when)
             return said + f". The surge also has {more}" * (len(rows) > 1)
-        noun = "account" if flagged and others else "flagged account" if flagged else "real-looking account"
+        # An account is listed under one campaign, and may have rated the targets of another.
+        mixed = count > flagged or (found.verdict.planted.campaign == number).any() or others
+        noun = "real-looking account" if not flagged else "account" if mixed else "flagged account"
         verb = (
             "promoted"
             if not found.table.has_ratings

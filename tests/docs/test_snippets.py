@@ -3,6 +3,8 @@
 import re
 import shlex
 import shutil
+import sqlite3
+from contextlib import closing
 from importlib.util import find_spec
 
 import pandas as pd
@@ -25,6 +27,8 @@ def given(tmp_path, monkeypatch):
     sign_ups = ratings[ratings["user"] < 20].assign(user=lambda frame: frame["user"] + 10_000)
     ratings.to_csv("ratings.csv", index=False)
     ratings.to_parquet("ratings.parquet")
+    with closing(sqlite3.connect("shop.db")) as database:
+        ratings.to_sql("reviews", database, index=False)
     ratings[["item", "user", "rating"]].to_csv("export.txt", index=False, header=False)
     sign_ups.to_csv("sign-ups.csv", index=False)
     (tmp_path / "movies.csv").write_text("movieId,title\n562,A Film\n")

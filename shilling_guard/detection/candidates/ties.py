@@ -11,13 +11,13 @@ import numpy as np
 from scipy.special import expit
 
 from shilling_guard.core.arrays import Bools, Floats, Ints
-from shilling_guard.core.observed import Observed, starts_of
+from shilling_guard.core.observed import starts_of
 from shilling_guard.detection.columns import Columns
 from shilling_guard.detection.grades import N_GRADES, grade_of
 from shilling_guard.detection.ratings import Ratings, joined
 from shilling_guard.detection.signals.facets import facets_of, keys_of
 from shilling_guard.detection.signals.mixture import GAP, RARE, log_ratios
-from shilling_guard.detection.signals.norms import LEAST_ALIKE, Norms, learn_norms, runs_of
+from shilling_guard.detection.signals.norms import LEAST_ALIKE, Norms, runs_of
 
 _NOTABLE = 3.0  # A seed needs this much more surprise than chance gives once an item.
 _STEPS = 6
@@ -81,8 +81,7 @@ class _Values(NamedTuple):
     part: Floats  # its part of its value's surprise beyond chance
 
 
-def find_ties(columns: Columns, sample: Observed, day: float) -> Ties:
-    norms = learn_norms(columns.signals, sample, day)
+def find_ties(columns: Columns, norms: Norms) -> Ties:
     parts = columns.by_item(partial(_of_block, norms))
     *fields, chance = joined(part[:-1] for part in parts)
     members = Ratings(*joined(part.members for part in parts))

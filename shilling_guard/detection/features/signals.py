@@ -4,12 +4,14 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
+import pandas as pd
 
 from shilling_guard.core.arrays import Bools, Floats, Ints
-from shilling_guard.core.signals import Signal
+from shilling_guard.core.signals import numbers_of, tags_by_signal
 from shilling_guard.detection.candidates.ties import Ties
 from shilling_guard.detection.features.family import Family
-from shilling_guard.detection.signals.facets import facets_of
+from shilling_guard.detection.signals.facets import facets_of, keys_of
+from shilling_guard.detection.signals.norms import Norms
 from shilling_guard.detection.windows.periods import LEAST_RATINGS
 
 _KINDS = {
@@ -24,7 +26,7 @@ _KINDS = {
 @dataclass(frozen=True, eq=False)
 class Tied:
     ties: Ties
-    signals: tuple[Signal, ...]
+    norms: Norms
     n_items: int  # that are large enough to hold a tie
 
     @cached_property
@@ -41,6 +43,22 @@ class Tied:
         """Ties x signals: the most telling first."""
         return np.argsort(-self.ties.by_value, axis=1, kind="stable")
 
+    @cached_property
+    def elsewhere(self) -> Floats:
+        """Ties x signals: how much commoner its values are in other ties than on the site, as a log."""
+        members, chance, owner = self.ties.members, self.ties.chance, self.ties.owner
+        if not len(owner):
+            return self.ties.by_value
+        keys, others = keys_of(self.norms.signals, members, {}), (chance.sum() - self.count)[owner]
+        best = np.zeros(self.ties.by_value.shape)
+        for facet, key, usual in zip(
+            facets_of(self.norms.signals), keys, self.norms.usual(members), strict=True
+        ):
+            alike = _sums(key, chance) - _sums(owner.astype(np.int64) << 32 | key, chance)
+            ratio = np.log((alike + 1) / (usual * others + 1)) * (key > 0)
+            best[:, facet.signal] = np.maximum(best[:, facet.signal], self.total(chance * ratio) / self.count)
+        return best
+
     def total(self, per_member: Floats) -> Floats:
         return np.bincount(self.ties.owner, per_member, len(self.ties.item)).astype(float)
 
@@ -52,22 +70,39 @@ class Tied:
 SIGNAL = Family[Tied]()
 
 
+def _sums(keys: Ints, weights: Floats) -> Floats:
+    codes = pd.factorize(keys)[0]
+    return np.bincount(codes, weights)[codes]
+
+
 def _of_kind(kinds: tuple[str, ...], per_signal: str, x: Tied) -> Floats:
-    its = [signal.kind in kinds for signal in x.signals]
+    its = [signal.kind in kinds for signal in x.norms.signals]
     return getattr(x.ties, per_signal)[:, its].max(axis=1, initial=0)
 
 
 def _is_facet(x: Tied, *names: str) -> Bools:
-    return np.isin([facet.name for facet in facets_of(x.signals)], names)[x.ties.facet]
+    return np.isin([facet.name for facet in facets_of(x.norms.signals)], names)[x.ties.facet]
 
 
 def _by_facet(x: Tied, name: str) -> Floats:
-    return x.ties.by_facet[:, [facet.name == name for facet in facets_of(x.signals)]].clip(min=0)
+    return x.ties.by_facet[:, [facet.name == name for facet in facets_of(x.norms.signals)]].clip(min=0)
 
 
 def _spike(x: Tied) -> Floats:
     """People's numbers are smooth, and a script's are not."""
     return (_by_facet(x, "number") - _by_facet(x, "range")).max(axis=1, initial=0)
+
+
+def _middling(x: Tied) -> Floats:
+    """A crowd of newcomers or of veterans has low numbers or high ones. A script's can lie anywhere."""
+    most = np.zeros(len(x.count))
+    for place, (signal, tags) in enumerate(tags_by_signal(x.norms.signals, x.ties.members.tags)):
+        if len(site := x.norms.numbers.get(signal, np.zeros(0))):
+            own = numbers_of(tags[:, 0])
+            beyond = np.minimum(site.searchsorted(own), len(site) - site.searchsorted(own, "right"))
+            middle = x.total(x.ties.chance * (4 * beyond > len(site))) / x.count
+            most = np.maximum(most, x.ties.by_value[:, place] * middle)
+    return most
 
 
 def _rarity(x: Tied) -> Floats:
@@ -103,6 +138,10 @@ add("fresh", 0, "it is a date's distance to the rating",
 add("exact number", 1, "they have the very same number",
     lambda x: _by_facet(x, "number").max(axis=1, initial=0))
 add("spike", 1, "that tells more than its range does", _spike)
+add("middling number", 1, "it is neither among the site's lowest nor among its highest", _middling)
+add("elsewhere", 1, "other items' ties have the same values",
+    lambda x: np.minimum(x.elsewhere, x.ties.by_value).sum(axis=1))
+add("chiefly elsewhere", 1, "that holds for the first signal", lambda x: x.at(0, x.elsewhere))
 add("same week", 1, "they have a date in the same week",
     lambda x: _by_facet(x, "week").max(axis=1, initial=0))
 add("same text", 0, "they have the very same text", lambda x: _by_facet(x, "text").max(axis=1, initial=0))

@@ -4,7 +4,6 @@ import json
 from dataclasses import dataclass
 from functools import cache, cached_property
 from importlib.resources import files
-from importlib.resources.abc import Traversable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -75,11 +74,10 @@ class Model(NamedTuple):
     shared: Trees  # whether a tie in the site's own columns marks added ratings
 
 
-def read_model(path: Traversable) -> Model:
-    parts = json.loads(path.read_text(encoding="utf-8"))
-    return Model(**{name: Trees(**part) for name, part in parts.items()})
+def parse_model(text: bytes | str) -> Model:
+    return Model(**{name: Trees(**part) for name, part in json.loads(text).items()})
 
 
 @cache
 def shipped() -> Model:
-    return read_model(files(__package__) / "model.json")
+    return parse_model((files(__package__) / "model.json").read_bytes())

@@ -17,6 +17,7 @@ from shilling_guard.detection.features.item import ITEM, Case
 from shilling_guard.detection.features.signals import SIGNAL, Tied
 from shilling_guard.detection.profiles.by_account import ByAccount
 from shilling_guard.detection.scoring.model import Model, Trees
+from shilling_guard.detection.signals.norms import learn_norms
 from shilling_guard.detection.table import Table
 
 LIKELY = 2 / 3  # A finding needs this: to drop honest ratings is worse than to miss added ones.
@@ -85,8 +86,9 @@ def last_look(
 
 
 def likely_ties(table: Table, shared: Trees) -> tuple[Ties, Floats]:
-    ties = find_ties(table.columns, table.profiles.reference.sample, table.clock.day)
-    tied = Tied(ties, table.columns.signals, table.n_scanned)
+    norms = learn_norms(table.columns.signals, table.profiles.reference.sample, table.clock.day)
+    ties = find_ties(table.columns, norms)
+    tied = Tied(ties, norms, table.n_scanned)
     chance = shared.chance(SIGNAL.measure(tied)) * tied.enough
     return ties.where(chance > LIKELY), chance[chance > LIKELY]
 

@@ -13,7 +13,7 @@ from scipy.special import betaln, gammaln
 from shilling_guard.core.arrays import Bools, Floats, Ints
 from shilling_guard.core.jit import in_blocks
 from shilling_guard.core.observed import Observed
-from shilling_guard.core.signals import Signal
+from shilling_guard.core.signals import Signal, numbers_of, tags_by_signal
 from shilling_guard.detection.grades import N_GRADES, grade_of
 from shilling_guard.detection.ratings import Ratings, ratings_of
 from shilling_guard.detection.signals.facets import keys_of, learn_boilerplate
@@ -66,6 +66,7 @@ class Runs(NamedTuple):
 class Norms:
     signals: Sequence[Signal]
     boilerplate: dict[Signal, Bools]
+    numbers: dict[Signal, Floats]  # the sample's, rising
     day: float
     eras: Floats  # when each but the first begins
     shares: list[Shares]
@@ -130,7 +131,12 @@ def learn_norms(signals: Sequence[Signal], accounts: Observed, day: float) -> No
     cells = [(half * size + context, weight) for context, weight in zip(contexts, weights, strict=True)]
     keys = keys_of(signals, sample, {})
     shares = in_blocks(lambda facet, _: _shares(keys[facet], sample.user, cells, size), len(keys), block=1)
-    norms = Norms(signals, learn_boilerplate(signals, accounts), day, eras, shares, np.zeros(0))
+    numbers = {
+        signal: np.sort(numbers_of(tags[tags > 0]))
+        for signal, tags in tags_by_signal(signals, sample.tags)
+        if signal.kind == "number"
+    }
+    norms = Norms(signals, learn_boilerplate(signals, accounts), numbers, day, eras, shares, np.zeros(0))
 
     some = sample.where(sample.item % (1 + len(sample.item) // _MOST_RATINGS) == 0)
     periods, facets = (

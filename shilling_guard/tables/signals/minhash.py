@@ -27,7 +27,7 @@ def text_tags(texts: pa.Array) -> Ints:
 def _hash_words(
     data: Ints, starts: Ints, multipliers: Ints, whole: Ints, words: Ints, signature: Ints
 ) -> None:
-    """The MinHash libraries take each text's words from Python, which costs more than all the detection."""
+    """It reads the texts' bytes in place. The MinHash libraries need a Python object for each word."""
     least = np.empty(len(multipliers), np.uint32)
     for text in range(len(whole)):
         least[:] = MASK
