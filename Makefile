@@ -8,7 +8,7 @@ demo: .venv-demo/.ready
 	.venv-demo/bin/shilling-guard demo
 
 test: .venv-dev/.ready
-	.venv-dev/bin/python -m pytest
+	.venv-dev/bin/python -m pytest -n auto --maxprocesses 4 --dist worksteal
 
 lint: .venv-dev/.ready
 	.venv-dev/bin/ruff check .

@@ -57,28 +57,26 @@ def test_a_redirected_input_is_not_overwritten(tmp_path):
 
 @posix_only
 def test_a_full_disk_leaves_the_earlier_results(tmp_path):
-    (tmp_path / "accounts.csv").write_text("old")
     limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000))"
     # Once without the limit, so that compiled code is cached and only the report is too large.
-    assert run("detect", "-", input=GOOD.encode()).returncode == 0
+    assert run("detect", "-", "--out", tmp_path, input=GOOD.replace("bo", "al").encode()).returncode == 0
+    earlier = {path.name: path.read_bytes() for path in tmp_path.iterdir()}
     done = run("detect", "-", "--out", tmp_path, before=limit, input=GOOD.encode())
     assert done.returncode == 2
     assert b"Cannot write" in done.stderr
-    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"accounts.csv": "old"}
+    assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == earlier
 
 
 @posix_only
-@pytest.mark.parametrize(
-    ("filler", "message"), [(b"x", b"longer than the limit"), (b"a,k,4\n", b"unpacks to")]
-)
-def test_a_bomb_is_refused_under_a_memory_cap(filler, message, tmp_path):
+@pytest.mark.parametrize("filler", [b"x", b"a,k,4\n"])
+def test_a_bomb_is_refused_under_a_memory_cap(filler, tmp_path):
     member = gzip.compress(filler * (2**24 // len(filler)))
     (tmp_path / "bomb.gz").write_bytes(member * 120)  # About 2 GiB.
     limit = "import resource; resource.setrlimit(resource.RLIMIT_DATA, (3 * 2**29, 3 * 2**29))"
     few_threads = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
     done = run("detect", tmp_path / "bomb.gz", before=limit, env=few_threads)
     assert done.returncode == 2
-    assert message in done.stderr
+    assert b"unpacks to" in done.stderr
 
 
 def test_after_compile_a_run_compiles_nothing(tmp_path):

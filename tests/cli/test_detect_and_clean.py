@@ -183,6 +183,7 @@ def degenerate_tables():
 
 
 @pytest.mark.parametrize("name", degenerate_tables())
+@pytest.mark.filterwarnings("ignore:.*the values carry no information")
 def test_degenerate_tables_run_and_flag_nobody(name):
     degenerate_tables()[name].to_csv("odd.csv", index=False)
     with warnings.catch_warnings():

@@ -44,6 +44,7 @@ def test_the_command_writes_what_the_function_returns(tmp_path, suffix):
         ("Ratings of May\r\nnote;stars;product_id;user_id\r\n", '"é;{1}";{2} stars;p{1};u{0}\r\n'),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*there is no header")
 def test_the_inputs_own_layout_is_kept_when_asked(tmp_path, head, line):
     lines = [line.format(*row) for row in generate(3000).astype(int).itertuples(index=False)]
     (tmp_path / "ratings.csv").write_bytes((head + "".join(lines)).encode())

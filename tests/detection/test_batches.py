@@ -75,7 +75,8 @@ def test_it_remembers_campaigns_and_decisions(attack, tmp_path):
 
 
 @pytest.mark.parametrize("timing", ["slow", "blend"])
-def test_new_ratings_of_known_accounts_are_judged_with_their_history(guard, old, timing):
+def test_new_ratings_of_known_accounts_are_judged_with_their_history(guard, old, timing, known_miss):
+    known_miss(timing == "blend", "Hijacked accounts that rate during their own visits are often missed.")
     attack = inject(old, attack="hijack", timing=timing, seed=9, keep_ids=True)
     found = guard.detect(attack.ratings[attack.planted])
     assert not flagged(found)

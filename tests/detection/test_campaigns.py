@@ -27,7 +27,6 @@ ATTACKS = [
 ]
 MISSED = {
     ("popularity", "push"): "Fakes whose profiles look ordinary are left out.",
-    ("lockstep", "push"): "Some pass for a broker's real accounts, and only their ratings are set aside.",
 }
 quiet = pytest.mark.filterwarnings("ignore:.*no header")
 

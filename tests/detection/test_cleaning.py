@@ -20,9 +20,9 @@ FRAME = pd.DataFrame(
 )
 
 
-def plan(frame=FRAME, **options):
+def plan(frame=FRAME, repeats="latest", **options):
     """User 9 is flagged, the first row is anomalous, and 2.6 is expected everywhere."""
-    table = load_table(frame)
+    table = load_table(frame, repeats=repeats)
     expected = np.full(len(table.rows), 0.4)
     distrust = Distrust(table.users == 9, no_verdict(table.observed.sizes).planted, table.is_guest & False)
     return table, plan_edits(table, distrust, 9.0 * (table.rows == 0), expected, **options)
@@ -33,6 +33,7 @@ def cleaned(frame=FRAME, **options):
 
 
 def test_by_default_an_anomalous_rating_goes_and_none_is_rewritten():
+    pd.testing.assert_frame_equal(cleaned(repeats=None), FRAME.loc[[50, 40, 30]])
     pd.testing.assert_frame_equal(cleaned(), FRAME.loc[[50, 30]])
 
 

@@ -81,6 +81,7 @@ def test_a_matrix_gets_one_label_a_row(attack, known_miss):
 
 
 @pytest.mark.parametrize("name", ["random", "average", "bandwagon", "segment", "love-hate", "copy"])
+@pytest.mark.filterwarnings("ignore:These campaigns also hold")
 def test_a_campaign_among_new_accounts_is_found(movielens, movielens_guard, f1, known_miss, name):
     known_miss(name == "copy", "F1 is under 0.97.")
     attack = sg.evaluation.inject(movielens, attack=name, keep_ids=True, seed=31)

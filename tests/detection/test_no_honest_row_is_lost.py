@@ -1,4 +1,4 @@
-"""Cleaning removes or changes a row only for a finding, or because the same account rated the item again."""
+"""Cleaning removes or changes a row only for a finding, or for a repeat if it is asked to."""
 
 import numpy as np
 import pandas as pd
@@ -52,7 +52,7 @@ def test_the_rule(genuine, tmp_path, seed, mode, repeats):
 
     is_account = ~table["user"].isin(["Anonymous", ""])
     rated = table[is_account].dropna().sort_values("timestamp", kind="stable")
-    replaced = table.index.isin(rated.index[rated.duplicated(PAIR, keep="last")]) & (repeats != "keep")
+    replaced = table.index.isin(rated.index[rated.duplicated(PAIR, keep="last")]) & (repeats == "latest")
     found = table["user"].isin(result.accounts.query("flagged")["user"])
     anomalous = pd.MultiIndex.from_frame(table[PAIR]).isin(pd.MultiIndex.from_frame(result.anomalies[PAIR]))
     assert found.any()

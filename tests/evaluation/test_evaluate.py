@@ -136,7 +136,8 @@ def test_perfect_cleaning_undoes_all_harm_and_none_undoes_nothing(tmp_path):
     assert (perfect["shift_cleaned"] == 0).all()
     assert perfect["rmse_cleaned"].equals(perfect["rmse_before"])
     assert idle["shift_cleaned"].equals(idle["shift_attacked"])
-    assert Image.open(tmp_path / "harm.png").width > 500
+    with Image.open(tmp_path / "harm.png") as plot:
+        assert plot.width > 500
 
 
 def test_cleaning_takes_a_pushed_item_out_of_all_three_recommenders_top_tens():
@@ -193,7 +194,8 @@ def test_an_interrupted_grid_resumes(tmp_path):
     assert pd.read_csv(tmp_path / "runs.csv")["auc"].tolist()[1:] == pytest.approx(
         whole.runs["auc"][1:], abs=1e-6
     )
-    assert Image.open(tmp_path / "sizes.png").width > 500
+    with Image.open(tmp_path / "sizes.png") as plot:
+        assert plot.width > 500
 
 
 def test_runs_on_another_table_or_with_other_options_are_not_reused(tmp_path, monkeypatch):

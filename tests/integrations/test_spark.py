@@ -254,6 +254,7 @@ def test_a_loaded_stage_does_the_same_to_any_frame(session, ratings, fakes, tmp_
     assert loaded.transform(given.select(*PAIR)).count() == given.count()
 
 
+@pytest.mark.filterwarnings("ignore:The table is too small")
 def test_a_released_pipeline_keeps_the_default_mode_that_it_was_saved_with(session, ratings, tmp_path):
     saved = shutil.copytree(Path(__file__).parents[1] / "released", tmp_path / "saved")
     model = PipelineModel.load(str(saved / "spark-2"))
@@ -277,6 +278,7 @@ def test_a_broker_and_an_event_are_found_and_cleaned_as_by_the_local_engine(sess
     assert_same(spread.clean(mode="repair"), here.clean(mode="repair"))
 
 
+@pytest.mark.filterwarnings("ignore:Some times lie before")
 def test_strays_are_the_local_engines(session, ratings, fakes):
     frame = ratings.astype({"rating": float})
     rows = frame.index[~frame["user"].isin(fakes)][:3]

@@ -224,6 +224,7 @@ def test_grid_search_tunes_the_guard_and_the_inner_algorithm(ratings, fakes, job
 
 
 @pytest.mark.parametrize("make", [LowRank, *(lambda mode=mode: Guarded(mode=mode) for mode in MODES)])
+@pytest.mark.filterwarnings("ignore:unclosed file:ResourceWarning")  # Surprise leaves it open.
 def test_dump_and_load(trainset, pairs, tmp_path, make):
     algo = make().fit(trainset)
     dump.dump(tmp_path / "model", algo=algo)

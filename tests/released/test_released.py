@@ -25,6 +25,9 @@ SAMPLE = HERE.parents[1] / "datasets" / "sample"
 RELEASED = json.loads((HERE / "surface-1.json").read_text())
 # These defaults now follow the attack, and are as they were for the released ones.
 BY_ATTACK = {"size", "sizes", "--size"}
+# These follow a saved guard's options, and are as they were without one.
+GUARDED = {"shilling-guard detect", "shilling-guard clean", "shilling-guard explain"}
+BY_GUARD = {"--fdr", "--seed", "--noise"}
 # Cleaning's default was "repair". CHANGELOG.md has the upgrade step.
 NOW_DROP = {
     ("shilling_guard.Result.clean", "mode"),
@@ -60,7 +63,7 @@ def fakes():
 def as_promised(name, key, was):
     if (name, key) in NOW_DROP:
         return was | {"default": was["default"].replace("repair", "drop").replace("REPAIR", "DROP")}
-    return was | {"default": "None"} if key in BY_ATTACK else was
+    return was | {"default": "None"} if key in BY_ATTACK or (name in GUARDED and key in BY_GUARD) else was
 
 
 def test_every_name_argument_and_flag_is_still_there():

@@ -200,6 +200,7 @@ def test_the_kind_is_said_and_every_row_of_a_log_stays(save, rewrite, text, kind
     ("repeats", "rows"),
     [("latest", "b,k,1\na,k,30\n"), ("sum", "b,k,1\na,k,32\n"), ("keep", "a,k,2\nb,k,1\na,k,30\n")],
 )
+@pytest.mark.filterwarnings("ignore:.*was taken as the rating")
 def test_repeats(save, rewrite, repeats, rows):
     path = save("user,item,plays\na,k,2\nb,k,1\na,k,30\n")
     assert rewrite(path, repeats=repeats).read_text() == "user,item,plays\n" + rows
