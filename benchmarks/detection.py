@@ -38,6 +38,8 @@ PEERS = [
         "birdnest",
         "isolation-forest",
         "supervised",
+        "codetector",
+        "fap",
     )
 ]
 SIZES, BOTH = [0.02, 0.05, 0.1], ["push", "nuke"]
@@ -165,7 +167,7 @@ def peers(options: Namespace) -> None:
 def live_peers(options: Namespace) -> None:
     """A peer drops the accounts that it flags, and so their honest ratings too."""
     attacks = ["bomb", "drip", "broker", "farm", "spliced", "many-sellers"]
-    detectors = ["shilling-guard", *PEERS[:-2]]
+    detectors = ["shilling-guard", *PEERS[:-4]]
     runs = grid(
         options,
         ["ml-100k", "amazon-magazines", "steam-reviews"],

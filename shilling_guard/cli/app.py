@@ -14,6 +14,7 @@ from shilling_guard.cli.demo import demo
 from shilling_guard.cli.detect import detect
 from shilling_guard.cli.evaluate import evaluate
 from shilling_guard.cli.explain import explain
+from shilling_guard.cli.exposure import exposure
 from shilling_guard.cli.inject import inject
 
 app = typer.Typer(
@@ -23,7 +24,7 @@ app = typer.Typer(
     rich_markup_mode=None,  # Plain help, without the time that it takes to import rich.
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for command in (detect, clean, explain, inject, evaluate, demo, compile):
+for command in (detect, clean, explain, inject, evaluate, exposure, demo, compile):
     app.command()(with_plain_errors(command))
 
 

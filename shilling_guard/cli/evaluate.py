@@ -1,8 +1,5 @@
 """`shilling-guard evaluate`."""
 
-import importlib
-import runpy
-import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -11,6 +8,7 @@ from typer import Argument, Option
 
 from shilling_guard.cli.console import say, showing_progress
 from shilling_guard.cli.flags import ReadingFlags, with_flag_groups
+from shilling_guard.cli.functions import by_name
 from shilling_guard.cli.inject import ATTACK_HELP, SplitTargets
 from shilling_guard.cli.steps import read_table
 from shilling_guard.core.errors import InputError
@@ -22,7 +20,7 @@ if TYPE_CHECKING:
 
 _DETECTOR_HELP = (
     "shilling-guard (the default), pca-varselect, rdma, unrap, fraudar, rev2, birdnest, "
-    "isolation-forest, supervised, paper-rule, a peer with options as in rev2/best, "
+    "isolation-forest, supervised, codetector, fap, paper-rule, a peer with options as in rev2/best, "
     "or your own as FILE.py:FUNCTION or MODULE:FUNCTION."
 )
 _HEADINGS = {
@@ -41,7 +39,6 @@ _HEADINGS = {
     "shift_removed": "shift removed",
     "innocents_flagged": "innocents flagged",
 }
-_RECOMMENDERS = {"SVD": "", "ALS": "als_", "item k-NN": "knn_"}
 _TOP_TEN, _STAGES = {"hit_ratio": "hit ratio", "ndcg": "NDCG"}, ("before", "attacked", "cleaned")
 
 
@@ -52,15 +49,15 @@ def _several(metavar: str, help: str) -> Any:
 @with_flag_groups
 def evaluate(
     file: Annotated[
-        str | None, Argument(metavar="[FILE]", show_default=False, help="Ratings, as for detect.")
+        list[str] | None,
+        Argument(
+            metavar="[FILE]...", show_default=False, help="Ratings, as for detect. Give several to compare."
+        ),
     ] = None,
     *,
     dataset: Annotated[
-        str | None,
-        Option(
-            metavar="NAME",
-            help="Instead of a file: movielens-2016, or ml-100k, ml-1m or jester (downloaded).",
-        ),
+        list[str] | None,
+        _several("NAME", "Public tables: movielens-2016, or ml-100k, ml-1m or jester (downloaded)."),
     ] = None,
     out: Annotated[
         Path | None,
@@ -81,7 +78,8 @@ def evaluate(
     timing: Annotated[list[str] | None, _several("KIND", "blend (the default), burst or slow.")] = None,
     seeds: Annotated[int, Option(metavar="N", min=1, help="How many times to draw each attack.")] = 3,
     labels: Annotated[
-        str | None, Option(metavar="FILE", help="Inject nothing; score against these accounts and labels.")
+        list[str] | None,
+        Option(metavar="FILE", help="Inject nothing; score against these labels. Repeat it for each table."),
     ] = None,
     attacker_label: Annotated[
         str | None, Option(metavar="LABEL", help="The attackers' label, if the labels are not 0 and 1.")
@@ -90,61 +88,78 @@ def evaluate(
         bool,
         Option("--harm", help="Also measure the harm to SVD, ALS and item k-NN, with and without cleaning."),
     ] = False,
+    victim: Annotated[
+        list[str] | None, _several("NAME", "Measure the harm to these: svd, als, knn or lightgcn.")
+    ] = None,
+    jobs: Annotated[int, Option(metavar="N", min=1, help="How many processes share the grid.")] = 1,
     mode: Annotated[
         str, Option(metavar="NAME", help="How to clean: drop, repair or low-rank.")
     ] = DEFAULT_MODE,
     reading: ReadingFlags,
 ) -> None:
     """Score detectors on injected attacks, or against known labels."""
-    if (file is None) == (dataset is None):
+    files, public = file or [], _split(dataset)
+    names = files or public
+    if bool(files) == bool(public):
         raise InputError("Give either a file of ratings or --dataset NAME, such as movielens-2016.")
-    if dataset is not None and reading != ReadingFlags():
+    if len(set(names)) < len(names) or (labels and len(labels) != len(names)):
+        raise InputError("Name each table once. With labels, give one --labels for each, in the same order.")
+    if public and reading != ReadingFlags():
         raise InputError("The options for reading a file do not apply to --dataset. Leave them out.")
     axes: dict[str, Any] = {
-        "attacks": _split(attack),
+        "attacks": by_name("--attack", _split(attack)),
         "sizes": _parsed("--size", size, float),
         "fillers": _parsed("--filler", filler, lambda text: None if text == "drawn" else float(text)),
         "directions": _split(direction),
         "targets": _parsed("--targets", targets, int),
         "timings": _split(timing),
-        "detectors": {_name(entry): _load(entry) for entry in _split(detector)},
+        "detectors": by_name("--detector", _split(detector)),
     }
-    if len(axes["detectors"]) < len(set(_split(detector))):
-        raise InputError("--detector: two have the same name. Rename one of the functions.")
 
     with showing_progress() as stage:
         from shilling_guard import evaluation
         from shilling_guard.evaluation.grid import check_folder
+        from shilling_guard.evaluation.harm import VICTIMS
 
         if out is not None:
-            check_folder(out, inputs=[file, labels])
+            check_folder(out, inputs=[*files, *(labels or ())])
         stage("reading the ratings")
+        tables = [read_table(each, reading, stage) for each in files] + [
+            *map(evaluation.load_dataset, public)
+        ]
         summary = evaluation.evaluate(
-            evaluation.load_dataset(str(dataset)) if file is None else read_table(file, reading, stage),
+            _one_or_by_name(names, tables),
             split_targets=split_targets,
             seeds=seeds,
-            labels=labels,
+            labels=_one_or_by_name(names, labels) if labels else None,
             attacker_label=attacker_label,
-            harm=harm,
+            harm=_split(victim) or harm,
+            jobs=jobs,
             mode=mode,
             out=out,
             progress=stage,
             **{name: values for name, values in axes.items() if values},
         ).summary
     say(_digest(summary, _HEADINGS))
-    for name, key in _RECOMMENDERS.items() if harm else ():
+    for kind in VICTIMS.values():
         headings = {
-            f"{key}{measure}_{stage}": f"{label} {stage}"
+            f"{kind.key}{measure}_{stage}": f"{label} {stage}"
             for measure, label in _TOP_TEN.items()
             for stage in _STAGES
         }
-        if summary[list(headings)].notna().any(axis=None):
-            say(f"\nThe top ten of {name}\n{_digest(summary, headings)}")
+        if summary.filter(list(headings)).notna().any(axis=None):
+            say(f"\nThe top ten of {kind.title}\n{_digest(summary, headings)}")
     say(
-        "Add --out DIR for every measure as CSV and plots." if out is None else f"Wrote the results to {out}."
+        "Add --out DIR for every measure as CSV, Markdown, LaTeX and plots."
+        if out is None
+        else f"Wrote the results to {out}."
     )
     if failed := summary["errors"].sum():
         raise InputError(f"{counted(failed, 'run')} failed. Mend the detector, or leave it out.")
+
+
+def _one_or_by_name(names: list[str], values: list[Any]) -> Any:
+    return dict(zip(names, values, strict=True)) if names[1:] else values[0]
 
 
 def _split(given: list[str] | None) -> list[str]:
@@ -159,43 +174,10 @@ def _parsed(flag: str, given: list[str] | None, parse: Callable[[str], Any]) -> 
         raise InputError(f"{flag} {text} is not usable. Give numbers with commas between them.") from None
 
 
-def _name(entry: str) -> str:
-    return entry.rpartition(":")[2]
-
-
-def _load(entry: str) -> Any:
-    """A built-in detector's name, or the function that FILE.py:FUNCTION or MODULE:FUNCTION points at."""
-    home, _, name = entry.rpartition(":")
-    if not home:
-        return name
-    is_file = home.endswith(".py")
-    # So that it can import the modules beside it.
-    sys.path.append(str(Path(home).resolve().parent if is_file else Path.cwd()))
-    try:
-        names = runpy.run_path(home) if is_file else vars(importlib.import_module(home))
-    except (ImportError, OSError, SyntaxError) as error:
-        raise InputError(
-            f"--detector {entry}: cannot load {home}: {error}. Check the name and the code."
-        ) from error
-    if not callable(names.get(name)):
-        raise InputError(f"--detector {entry}: {home} has no function {shown(name)}. Check the name.")
-    return names[name]
-
-
 def _digest(summary: "pd.DataFrame", headings: dict[str, str]) -> str:
     """The settings that vary and the main measures that apply."""
-    varying = [
-        name for name in ("size", "filler", "direction", "targets", "timing") if _varies(summary, name)
-    ]
+    from shilling_guard.evaluation.typesetting import varying_settings
+
     measures = [name for name in headings if name in summary and summary[name].notna().any()]
-    settings = summary[["attack", *varying, "detector"]].astype(object)
-    settings = settings.map(
-        lambda value: f"{value:g}" if isinstance(value, float) else value, na_action="ignore"
-    )
-    table = settings.fillna("-").join(summary[measures]).rename(columns=headings)
+    table = varying_settings(summary).join(summary[["detector", *measures]]).rename(columns=headings)
     return str(table.to_string(index=False, na_rep="-", float_format="{:.3f}".format))
-
-
-def _varies(summary: "pd.DataFrame", name: str) -> bool:
-    with_accounts = summary["direction"].notna()
-    return bool(summary[name].nunique() > 1 or summary[name][with_accounts].nunique(dropna=False) > 1)

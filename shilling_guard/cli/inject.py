@@ -9,6 +9,7 @@ from typer import Option
 
 from shilling_guard.cli.console import say, showing_progress
 from shilling_guard.cli.flags import RatingsFile, ReadingFlags, with_flag_groups
+from shilling_guard.cli.functions import load
 from shilling_guard.cli.steps import read_table
 from shilling_guard.core.errors import InputError
 from shilling_guard.tables.messages import counted, listed
@@ -18,10 +19,10 @@ if TYPE_CHECKING:
 
 ATTACK_HELP = (
     "random, average, bandwagon, segment, love-hate, popular-average, popularity, obfuscated, copy, "
-    "real-items, lockstep, hijack, optimised or noise. average+copy is two campaigns at once. "
-    "On a live site: bomb, drip, broker, farm, spliced, many-sellers, soft or slow-hijack. "
+    "real-items, lockstep, hijack, optimised, aush, leg-up or noise. average+copy is two campaigns at once. "
+    "On a live site: bomb, drip, broker, farm, spliced, many-sellers, many-at-once, soft or slow-hijack. "
     "Careful: trickle, smear, wide-broker, hired or launch. "
-    "Harmless: hit, defect, onboarding, club or sale."
+    "Harmless: hit, defect, onboarding, club or sale. Or your own, as FILE.py:FUNCTION."
 )
 _PAIR = ["user", "item"]
 SplitTargets = Annotated[bool, Option("--split-targets", help="Each account rates one target, not all.")]
@@ -105,9 +106,10 @@ def inject(
         (truth_file, r'\{\s*"options": \{\s*"attack"'),
     ):
         check_target(path, inputs=[file], ours=ours)
+    chosen = load("--attack", attack)
     options: dict[str, Any] = {
         "attack": attack,
-        "size": DEFAULT_SIZE if size is None and attack not in PLAYED else size,
+        "size": DEFAULT_SIZE if size is None and attack not in PLAYED and not callable(chosen) else size,
         "filler": filler,
         "direction": direction,
         "targets": target or targets,
@@ -124,7 +126,7 @@ def inject(
         else:
             table = plain_table(plain_frame(table))
         stage("planting the attack")
-        injection = evaluation.inject(table, **options)
+        injection = evaluation.inject(table, **options | {"attack": chosen})
         if add_columns or slip:
             injection = replace(
                 injection, ratings=evaluation.add_columns(injection, slips=slip or (), seed=seed)

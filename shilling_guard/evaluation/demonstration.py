@@ -34,7 +34,7 @@ def demonstrate(*, attack: str, seed: int, progress: Progress) -> Demonstration:
     progress("loading MovieLens")
     films = movielens_2016()
     genuine, titles = films.drop(columns="title"), dict(films[["item", "title"]].dropna().to_numpy())
-    bench = Bench(genuine, seed, held_out=0, only_svd=True)
+    bench = Bench(genuine, seed, held_out=0)
     chosen = _play(inject(genuine, attack=attack, targets=1, seed=seed), bench, progress)
     return Demonstration(
         genuine, titles, chosen, _play(inject(genuine, attack="broker", seed=seed), bench, progress)

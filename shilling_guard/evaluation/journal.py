@@ -26,7 +26,8 @@ class Journal:
         if self._path is None:
             return
         self._context.update(pd.util.hash_pandas_object(ratings, index=False).to_numpy().tobytes())
-        for source in sorted(path for layer in _MEASURED_CODE for path in (_PACKAGE / layer).rglob("*.py")):
+        files = (path for layer in _MEASURED_CODE for path in (_PACKAGE / layer).rglob("*"))
+        for source in sorted(path for path in files if path.suffix in (".py", ".json")):  # The model too.
             self._context.update(source.read_bytes())
         for line in self._path.read_bytes().splitlines() if self._path.exists() else ():
             with suppress(ValueError, KeyError, TypeError):  # Cut short by a crash: that run is done again.

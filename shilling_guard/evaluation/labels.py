@@ -13,6 +13,7 @@ from shilling_guard.core.errors import InputError
 from shilling_guard.tables.cells import as_text
 from shilling_guard.tables.formats.grid import PADDING, Row
 from shilling_guard.tables.formats.opening import open_grid
+from shilling_guard.tables.id_lists import read_accounts
 from shilling_guard.tables.messages import listed
 from shilling_guard.tables.names import role_of
 from shilling_guard.tables.numbers import MISSING
@@ -25,18 +26,23 @@ def truth_from(labels: Any, users: pd.Index, *, attacker_label: Any = None) -> F
     """1, 0 or NaN for each account. Ids are matched as text, so 7 and "7" are the same account."""
     source = "labels"
     if isinstance(labels, str | os.PathLike):
-        source, pairs = str(labels), _read_pairs(labels)
-    elif isinstance(labels, pd.DataFrame):
+        source, labels = str(labels), _read_labels(labels)
+    if isinstance(labels, pd.DataFrame) and labels.shape[1] == 1:
+        labels = labels.iloc[:, 0].tolist()
+    if isinstance(labels, pd.DataFrame):
         if labels.shape[1] != 2:
             raise InputError(f"labels: the frame has {labels.shape[1]} columns. Give two: user and label.")
         pairs = list(labels.itertuples(index=False, name=None))
     elif isinstance(labels, Mapping | pd.Series):
         pairs = list(labels.items())
     elif isinstance(labels, Iterable):
-        pairs, attacker_label = (
-            list((dict.fromkeys(map(str, users), 0) | dict.fromkeys(map(str, labels), 1)).items()),
-            1,
-        )
+        attackers = dict.fromkeys(map(str, labels), 1)
+        if attackers and not any(str(user) in attackers for user in users):
+            raise InputError(
+                f"{source}: none of these attackers is in the table. "
+                f"Give ids as it has them, such as {str(users[0])!r}."
+            )
+        pairs, attacker_label = list((dict.fromkeys(map(str, users), 0) | attackers).items()), 1
     else:
         raise InputError(
             "labels: give a file, a mapping from user to label, or a list of the attackers' ids."
@@ -87,8 +93,12 @@ def _plain(label: Any) -> str:
 
 
 @reading_side_file()
-def _read_pairs(path: str | os.PathLike[str]) -> list[tuple[Any, ...]]:
+def _read_labels(path: str | os.PathLike[str]) -> pd.DataFrame | list[str]:
+    """Accounts and their labels, or from a file of one column, the attackers."""
     grid = open_grid(path)
+    filled = max([len(grid.names or ()), *(len([*filter(None, row.cells)]) for row in grid.head)])
+    if filled == 1 and (attackers := read_accounts(path, to_drop=True)):
+        return attackers
     width = max(2, len(grid.names or ()), *(len(row.cells) for row in grid.head))
     named = _named_columns([Row(0, grid.names)] if grid.names else grid.head)
     start, user_at, label_at = named or (0, 0, 1)
@@ -106,7 +116,7 @@ def _read_pairs(path: str | os.PathLike[str]) -> list[tuple[Any, ...]]:
                 pairs.append((cells[user_at], cells[label_at]))
     if not pairs:
         raise InputError(f"{grid.name} holds no labels. Give an account and its label on each line.")
-    return pairs[1:] if not named and grid.names is None and _is_heading(pairs) else pairs
+    return pd.DataFrame(pairs[1:] if not named and grid.names is None and _is_heading(pairs) else pairs)
 
 
 def _named_columns(head: list[Row]) -> tuple[int, int, int] | None:

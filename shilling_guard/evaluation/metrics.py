@@ -91,7 +91,7 @@ def attack_metrics(
     found = ~planted.isin(pd.MultiIndex.from_frame(cleaned[_PAIR]))
     if verdict.anomalies is not None:
         found |= planted.isin(pd.MultiIndex.from_frame(verdict.anomalies[_PAIR]))
-    measures = {"planted_found": float(found.mean())}
+    measures = {"planted_found": float(found.mean())} if len(found) else {}
     if "rating" in ratings:
         before, attacked, after = (
             frame[frame["item"].isin(attack.targets)].groupby("item")["rating"].mean()

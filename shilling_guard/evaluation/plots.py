@@ -6,11 +6,13 @@ import numpy as np
 import pandas as pd
 
 from shilling_guard.core.errors import require
+from shilling_guard.evaluation.harm import VICTIMS
 from shilling_guard.evaluation.scenarios import NO_ATTACK
 
 NAMES = ("detection.png", "sizes.png", "harm.png")
 _COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#56B4E9", "#7B5E3B", "#332288")
 _MARKERS = "osD^vP<>p"
+_KEYS = [kind.key for kind in VICTIMS.values()]
 _UNGUARDED = "no cleaning"
 _TITLES = {
     "f1": "F1 of the flags",
@@ -25,8 +27,9 @@ _TITLES = {
 
 def draw(runs: pd.DataFrame) -> dict[str, Any]:
     """The figures that these runs support, by file name."""
-    # An escaped dollar sign is not read as mathematics.
-    runs = runs.assign(detector=runs["detector"].str.replace("$", r"\$", regex=False))
+    attack = runs["attack"].replace(NO_ATTACK, "no attack")
+    attack = runs["dataset"] + ": " + attack if "dataset" in runs else attack
+    runs = runs.assign(detector=runs["detector"].map(literal), attack=attack.map(literal))
     styles: dict[str, dict[str, Any]] = {
         name: {"color": _COLOURS[place % len(_COLOURS)], "marker": _MARKERS[place % len(_MARKERS)]}
         for place, name in enumerate(runs["detector"].unique())
@@ -41,13 +44,19 @@ def draw(runs: pd.DataFrame) -> dict[str, Any]:
     return {name: figure for name, figure in figures.items() if figure is not None}
 
 
+def literal(text: object) -> str:
+    """An escaped dollar sign is not read as mathematics."""
+    return str(text).replace("$", r"\$")
+
+
 def _harm_by_stage(runs: pd.DataFrame) -> pd.DataFrame:
     """The attacked recommender as one more detector, beside each real one's cleaned recommender."""
     first = runs[runs["detector"] == runs["detector"].iloc[0]].assign(detector=_UNGUARDED)
+    key = next((key for key in _KEYS if runs.filter(regex=f"^{key}hit_ratio").notna().any(axis=None)), "")
     return pd.concat(
         part.assign(
             shift=part[f"shift_{stage}"],
-            hit_ratio=part[f"hit_ratio_{stage}"],
+            hit_ratio=part[f"{key}hit_ratio_{stage}"],
             rmse=part[f"rmse_{stage}"] - part["rmse_before"],
         )
         for part, stage in ((first, "attacked"), (runs, "cleaned"))
@@ -61,7 +70,7 @@ def _by_attack(runs: pd.DataFrame, measures: list[str], styles: dict[str, dict[s
         return None
     attacks = list(runs["attack"].unique())
     height = 1.6 + len(attacks) * max(0.35, 0.11 * len(styles))
-    figure = _figure(max(7.5, 1.3 + 3.3 * len(measures)), height)
+    figure = new_figure(max(7.5, 1.3 + 3.3 * len(measures)), height)
     panels = figure.subplots(1, len(measures), sharey=True, squeeze=False)[0]
     offsets = (np.arange(len(styles)) + 0.5) / len(styles) * 0.8 - 0.4
     for panel, measure in zip(panels, measures, strict=True):
@@ -79,7 +88,7 @@ def _by_attack(runs: pd.DataFrame, measures: list[str], styles: dict[str, dict[s
         elif measure in ("false_alarm_rate", "hit_ratio"):
             widest = max(panel.get_xlim()[1], 0.01) if runs[measure].max() > 0 else 0.01
             panel.set_xlim(-0.04 * widest, widest)
-    panels[0].set_yticks(range(len(attacks)), ["no attack" if a == NO_ATTACK else a for a in attacks])
+    panels[0].set_yticks(range(len(attacks)), attacks)
     panels[0].set_ylim(len(attacks) - 0.5, -0.5)
     _explain(figure, marks, list(styles))
     return figure
@@ -95,7 +104,7 @@ def _mark(
 
 
 def _by_size(runs: pd.DataFrame, styles: dict[str, dict[str, Any]]) -> Any:
-    figure, sizes = _figure(7.5, 4.5), sorted(runs["size"].unique())
+    figure, sizes = new_figure(7.5, 4.5), sorted(runs["size"].unique())
     panel, marks = figure.subplots(), []
     for name, style in styles.items():
         mean, low, high = (
@@ -114,7 +123,7 @@ def _over_seeds(runs: pd.DataFrame, by: str, measure: str) -> pd.DataFrame:
     return runs.groupby([by, "seed"])[measure].mean().groupby(level=by).agg(["mean", "min", "max"])
 
 
-def _figure(width: float, height: float) -> Any:
+def new_figure(width: float, height: float) -> Any:
     """Made without pyplot, which would touch the caller's backend and open figures."""
     return require("matplotlib.figure", extra="plots").Figure((width, height), layout="constrained")
 

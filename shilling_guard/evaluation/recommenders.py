@@ -5,13 +5,15 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_matrix, issparse
+from scipy.sparse import bmat, csr_matrix, diags, issparse
 from threadpoolctl import threadpool_limits
 
 from shilling_guard.core.arrays import Floats, Ints
 from shilling_guard.core.errors import require
+from shilling_guard.evaluation.pytorch import seeded_torch
 
 _ALS_FACTORS, _ALS_CONFIDENCE, _NEIGHBOURS = 32, 5.0, 50
+_GCN_FACTORS, _GCN_LAYERS, _GCN_STEPS, _GCN_BATCH, _GCN_RATE = 32, 3, 200, 4096, 0.03
 
 
 class Training(NamedTuple):
@@ -81,6 +83,30 @@ def knn(training: Training) -> Recommender:
     lengths = np.sqrt(np.maximum(likes.getnnz(axis=0), 1))
     model.fit(likes.multiply(1 / lengths).tocsr(), show_progress=False)
     return Recommender(0, likes, model.similarity.T)
+
+
+def lightgcn(training: Training) -> Recommender:
+    """PyTorch Geometric's (He et al. 2020), on the likes, by the BPR loss."""
+    (n_users, n_items), likes = training.shape, training.likes.tocoo()
+    kind = require("torch_geometric.nn", extra="torch").LightGCN
+    graph = bmat([[None, likes], [likes.T, None]], format="csr")
+    scale = diags(np.maximum(graph.getnnz(axis=1), 1) ** -0.5)
+    graph, rng = (scale @ graph @ scale).astype(np.float32), np.random.default_rng(training.seed)
+    rated = np.unique(training.item)
+    with seeded_torch(training.seed) as torch:
+        edges = torch.sparse_csr_tensor(graph.indptr, graph.indices, graph.data, graph.shape)
+        model = kind(n_users + n_items, _GCN_FACTORS, _GCN_LAYERS, normalize=False)
+        optimiser = torch.optim.Adam(model.parameters(), _GCN_RATE)
+        for _ in range(_GCN_STEPS if likes.nnz else 0):
+            some = rng.integers(likes.nnz, size=_GCN_BATCH)
+            items = n_users + np.r_[likes.col[some], rng.choice(rated, _GCN_BATCH)]
+            pairs = torch.as_tensor(np.stack([np.tile(likes.row[some], 2), items]))
+            liked, other = model(edges, pairs).chunk(2)
+            optimiser.zero_grad()
+            model.recommendation_loss(liked, other, node_id=pairs.unique()).backward()
+            optimiser.step()
+        factors = model.get_embedding(edges).detach().numpy()
+    return Recommender(0, factors[:n_users], factors[n_users:] * np.isin(np.arange(n_items), rated)[:, None])
 
 
 def _scrambled(codes: Ints) -> Ints:

@@ -40,17 +40,17 @@ class Scenario(NamedTuple):
     def injects(self) -> bool:
         return self.attack not in (NO_ATTACK, LABELLED)
 
-    @property
-    def options(self) -> dict[str, Any]:
-        """All that applies but the seed."""
-        return {
+    def options(self, attacks: dict[str, Any]) -> dict[str, Any]:
+        """All that applies but the seed, with the attack that its name stands for."""
+        given = {
             name: value for name, value in zip(self._fields, self[:-1], strict=False) if value is not None
         }
+        return given | {"attack": attacks[self.attack]}
 
 
 def make_grid(
     *,
-    attacks: Any,
+    attacks: dict[str, Any],
     sizes: Any,
     fillers: Any,
     directions: Any,
@@ -61,7 +61,6 @@ def make_grid(
     repeat_clean: bool,
 ) -> list[Scenario]:
     """Every combination, seed by seed, after the table with no attack. A bad value fails before any work."""
-    attacks = _listed("attacks", CLASSIC if attacks is None else attacks)
     sizes, fillers, targets = (
         _listed("sizes", sizes),
         _listed("fillers", fillers),
@@ -69,9 +68,12 @@ def make_grid(
     )
     directions, timings = _listed("directions", directions), _listed("timings", timings)
     seeds = _listed("seeds", range(seeds) if isinstance(seeds, Integral) else seeds)
-    attacks = [attack for attack in attacks if attack != NO_ATTACK]
-    for attack in attacks:
-        campaign_models(attack)
+    attacks = {name: attack for name, attack in attacks.items() if attack != NO_ATTACK}
+    for name, attack in attacks.items():
+        if name in (NO_ATTACK, LABELLED) and attack != name:
+            raise InputError(f"attacks: {name!r} is the name of the table with no attack. Choose another.")
+        if not callable(attack):
+            campaign_models(attack)
     for size in (size for size in sizes if size is not None):
         share_or_count("sizes", size, 1)
     for filler in set(fillers) - {None}:
@@ -89,20 +91,20 @@ def make_grid(
     grid = []
     for seed in map(int, seeds):
         grid.append(Scenario(NO_ATTACK, seed=seed if repeat_clean else int(seeds[0])))
-        for attack, size, filler, direction, count, timing in product(
-            attacks, sizes, fillers, directions, targets, timings
+        for (name, attack), size, filler, direction, count, timing in product(
+            attacks.items(), sizes, fillers, directions, targets, timings
         ):
             size = float(size) if size is not None else None if attack in PLAYED else DEFAULT_SIZE
-            if attack == "noise" or attack in HARMLESS_EVENTS:
-                grid.append(Scenario(attack, size, seed=seed))
+            filler, count = None if filler is None else float(filler), count and int(count)
+            if callable(attack):
+                grid.append(Scenario(name, direction=direction, targets=count, timing=timing, seed=seed))
+            elif attack == "noise" or attack in HARMLESS_EVENTS:
+                grid.append(Scenario(name, size, seed=seed))
             elif attack in PLAYED:
                 way = "nuke" if attack in NUKES else direction
-                grid.append(Scenario(attack, size, direction=way, targets=count and int(count), seed=seed))
+                grid.append(Scenario(name, size, direction=way, targets=count, seed=seed))
             else:
-                filler, count = None if filler is None else float(filler), count and int(count)
-                grid.append(
-                    Scenario(attack, size, filler, direction, count, bool(split_targets), timing, seed)
-                )
+                grid.append(Scenario(name, size, filler, direction, count, bool(split_targets), timing, seed))
     return list(dict.fromkeys(grid))
 
 

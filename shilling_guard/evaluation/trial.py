@@ -2,6 +2,7 @@
 
 import time
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,6 @@ import pandas as pd
 from shilling_guard.core.arrays import Floats
 from shilling_guard.evaluation.attacks.injection import Injection, inject, planted_in_genuine
 from shilling_guard.evaluation.detectors import Detector
-from shilling_guard.evaluation.harm import Bench
 from shilling_guard.evaluation.metrics import (
     account_metrics,
     anomaly_metrics,
@@ -19,20 +19,21 @@ from shilling_guard.evaluation.metrics import (
 )
 from shilling_guard.evaluation.plain import plain_table
 from shilling_guard.evaluation.scenarios import Scenario
+from shilling_guard.evaluation.subject import Subject, as_an_attack
 from shilling_guard.evaluation.verdict import Verdict
 
 
 class Trial:
-    """`labels` is the truth by user for a table that is judged as it stands; `bench` turns on the harm."""
-
-    def __init__(
-        self, genuine: pd.DataFrame, scenario: Scenario, *, labels: pd.Series | None, bench: Bench | None
-    ) -> None:
+    def __init__(self, subject: Subject, scenario: Scenario, attacks: dict[str, Any]) -> None:
+        labels, bench = subject.labels, subject.bench(scenario.seed)
         self._bench, self._labelled = bench, labels is not None
-        self._genuine = self._ratings = bench.train if bench else genuine
+        self._genuine = self._ratings = bench.train if bench else subject.ratings
         self._attack: Injection | None = None
         if scenario.injects:
-            self._attack = inject(plain_table(self._ratings), seed=scenario.seed, **scenario.options)
+            self._attack = inject(plain_table(self._ratings), seed=scenario.seed, **scenario.options(attacks))
+        elif labels is not None and bench:
+            self._attack = as_an_attack(bench.train, subject.ratings[subject.by_attackers])
+        if self._attack:
             self._ratings = self._attack.ratings
         self._users = pd.Index(self._ratings["user"].unique())
         self._truth: Floats = np.zeros(len(self._users))

@@ -31,6 +31,21 @@ def test_label_files_as_people_save_them(tmp_path, content):
     np.testing.assert_array_equal(truth_from(tmp_path / "labels", USERS), [1, 0, 0, np.nan])
 
 
+@pytest.mark.parametrize(
+    "content",
+    [
+        b"user\n007\nNA\n",
+        b"007\r\nNA",
+        '"user_id"\r\n"007"\r\n\r\n"NA"\r\n'.encode("utf-8-sig"),
+        "NA\n007".encode("utf-16"),
+    ],
+)
+def test_a_file_of_one_column_lists_the_attackers(tmp_path, content):
+    (tmp_path / "fakes.csv").write_bytes(content)
+    assert truth_from(tmp_path / "fakes.csv", USERS).tolist() == [1, 1, 0, 0]
+    assert truth_from(pd.DataFrame({"user": ["007", "NA"]}), USERS).tolist() == [1, 1, 0, 0]
+
+
 def test_labels_in_parquet(tmp_path):
     pd.DataFrame({"label": [True, False], "user": ["007", "é"]}).to_parquet(tmp_path / "labels.parquet")
     np.testing.assert_array_equal(truth_from(tmp_path / "labels.parquet", USERS), [1, np.nan, 0, np.nan])
@@ -51,7 +66,8 @@ def test_labels_without_ratings_are_counted():
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("007\nNA\n", "no labels"),
+        ("7\n8\n", "none of these attackers"),
+        ("user\n", "no labels"),
         ("007 1\nNA 0 5\n", "line 2"),
         ("007 1\n007 0\n", "two different"),
         ("7 1\n8 0\n", "no labelled account"),

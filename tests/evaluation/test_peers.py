@@ -3,11 +3,13 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.special import digamma, gammaln
+from scipy.special import gammaln
 
 from shilling_guard.core.errors import InputError
-from shilling_guard.evaluation import evaluate, inject
-from shilling_guard.evaluation.peers.birdnest import expected_surprise, fit_mixture, nest
+from shilling_guard.evaluation import evaluate, inject, load_dataset
+from shilling_guard.evaluation.peers import codetector
+from shilling_guard.evaluation.peers.birdnest import expected_surprise, fit_dirichlet, nest
+from shilling_guard.evaluation.peers.fap import propagated
 from shilling_guard.evaluation.peers.features import degsim, rdma
 from shilling_guard.evaluation.peers.fraudar import fraudar
 from shilling_guard.evaluation.peers.profiles import hv_scores, pca_scores
@@ -51,11 +53,55 @@ def test_rev2_matches_its_equations():
 def test_birdnest_recovers_a_dirichlet_and_its_expected_surprise():
     rng, prior = np.random.default_rng(0), np.array([1.0, 2, 5])
     counts = rng.multinomial(30, rng.dirichlet(prior, 3000)) * 1.0
-    shares, (fitted,) = fit_mixture([counts], 1, rng)
-    np.testing.assert_allclose(fitted[0], prior, rtol=0.15)
-    posterior = counts + prior
-    exact = gammaln(prior).sum() - gammaln(8) - (digamma(posterior) - digamma(38)) @ (prior - 1)
-    assert np.abs(expected_surprise(counts, prior, shares, prior[None], rng) - exact).mean() < 0.1
+    np.testing.assert_allclose(fit_dirichlet(counts), prior, rtol=0.15)
+    drawn = [-np.log(rng.dirichlet(row + prior, 20_000)).mean(axis=0) @ prior for row in counts[:5]]
+    expected = np.array(drawn) + gammaln(prior).sum() - gammaln(8)
+    np.testing.assert_allclose(expected_surprise(counts[:5] + prior, prior[None]), expected, atol=0.05)
+
+
+def test_birdnest_suspects_an_account_that_only_repeats_itself():
+    movielens = load_dataset("movielens-2016")
+    items = movielens["item"].unique()[:200]
+    bot = pd.DataFrame({"user": -1, "item": items, "rating": 5.0, "timestamp": 10**9 + 60 * np.arange(200)})
+    table = load_table(pd.concat([movielens, bot]))
+    scores = pd.Series(nest(table), table.users).rank(pct=True)
+    assert scores[-1] > 0.95
+
+
+def test_birdnest_gives_the_scores_of_its_authors_program():
+    """From birdnestlib.py in rzlll/DataMining, with two clusters, on our histograms."""
+    theirs = {29: 5.12, 310: 6.1, 14: 6.46, 631: 7.15, 94: 7.83, 594: 8.67, 214: 10.43, 564: 17.12}
+    table = load_table(load_dataset("movielens-2016"))
+    assert pd.Series(nest(table), table.users)[list(theirs)].to_dict() == pytest.approx(theirs, abs=0.05)
+
+
+def test_fap_matches_its_matrices():
+    stars, seeds = np.where(FILLED > 0, DENSE, np.nan), np.arange(5)
+    means = np.nanmean(stars, axis=1, keepdims=True), np.nanmean(stars, axis=0), np.nanmean(stars)
+    weights, suspicion = (
+        np.nan_to_num(1 + sum(np.abs(stars - mean) / mean for mean in means)),
+        np.zeros(len(stars)),
+    )
+    for _ in range(3):
+        suspicion[seeds] = 1
+        suspicion = weights @ (suspicion @ weights / weights.sum(axis=0)) / weights.sum(axis=1)
+    np.testing.assert_allclose(propagated(TABLE, seeds, 3), suspicion, rtol=1e-5)
+
+
+def test_codetectors_company_matches_its_formula(monkeypatch):
+    monkeypatch.setattr(codetector, "_NEGATIVES", 1)
+    shared = (FILLED > 0) * 1 @ (FILLED > 0).T
+    shared *= (shared >= 5) & ~np.eye(len(shared), dtype=bool)
+    total = shared.sum(axis=0).clip(min=1)
+    pmi = np.log2((shared * shared.sum() / np.outer(total, total)).clip(min=1))
+    np.testing.assert_allclose(codetector.shifted_pmi(TABLE).toarray(), pmi / pmi.max())
+
+
+@pytest.mark.parametrize("peer", ["supervised", "codetector", "fap"])
+def test_a_peer_never_sees_the_label_of_an_account_that_it_judges(peer):
+    ratings = generate(20_000)
+    labels = np.random.default_rng(0).choice(ratings["user"].unique(), 150, replace=False)
+    assert evaluate(ratings, detectors=peer, labels=labels).runs["auc"].item() == pytest.approx(0.5, abs=0.1)
 
 
 def test_birdnest_sees_a_pace_that_no_real_account_has():

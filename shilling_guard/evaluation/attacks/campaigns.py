@@ -11,7 +11,9 @@ from shilling_guard.core.arrays import Bools, Floats, Ints
 from shilling_guard.evaluation.attacks import profiles
 from shilling_guard.evaluation.attacks.careful import CAREFUL_ATTACKS
 from shilling_guard.evaluation.attacks.harmless import HARMLESS_EVENTS
-from shilling_guard.evaluation.attacks.live import LIVE_ATTACKS, Deal
+from shilling_guard.evaluation.attacks.learned.aush import aush
+from shilling_guard.evaluation.attacks.learned.leg_up import leg_up
+from shilling_guard.evaluation.attacks.live import LIVE_ATTACKS, Deal, LiveAttack, many_at_once
 from shilling_guard.evaluation.attacks.optimised import optimised
 from shilling_guard.evaluation.attacks.plan import Plan, pick_donors, pick_hijacked, pick_targets
 from shilling_guard.evaluation.attacks.site import Site
@@ -33,8 +35,9 @@ MODELS: dict[str, Callable[[Plan], Cells]] = {
     "hijack": profiles.hijack,
     "optimised": optimised,
 }
-SITE_ATTACKS = LIVE_ATTACKS | CAREFUL_ATTACKS
-_FOLLOW_DONOR = ("copy", "real-items", "hijack")
+LEARNED = {"aush": aush, "leg-up": leg_up}  # They need PyTorch, and the detector is never fitted on them.
+SITE_ATTACKS = LIVE_ATTACKS | CAREFUL_ATTACKS | {"many-at-once": LiveAttack(many_at_once, 4500, 150)}
+_FOLLOW_DONOR = ("copy", "real-items", "hijack", *LEARNED)
 
 
 class Campaign(NamedTuple):
@@ -61,15 +64,23 @@ class Orders(NamedTuple):
     split_targets: bool
     timing: str
 
+    @property
+    def pushed(self) -> Bools:
+        """For each target."""
+        count = len(self.target_owners)
+        return (
+            np.arange(count) % 2 == 0
+            if self.direction == "both"
+            else np.full(count, self.direction == "push")
+        )
+
 
 def plant_campaigns(victim: Victim, orders: Orders, rng: Generator) -> list[Campaign]:
     """One campaign a model. They share out the accounts, and each has targets of its own."""
-    models, accounts, filler, direction, owner, named, split_targets, timing = orders
+    models, accounts, filler, _, owner, named, split_targets, timing = orders
     if models == ["noise"]:
         return [_noise(victim, orders.size, rng)]
-    pushed = (
-        np.arange(len(owner)) % 2 == 0 if direction == "both" else np.full(len(owner), direction == "push")
-    )
+    pushed = orders.pushed
     if models[0] in SITE_ATTACKS or models[0] in HARMLESS_EVENTS:
         return [_played(Site(victim, rng), orders, pushed)]
     items = pick_targets(victim, pushed, rng) if named is None else named
@@ -87,10 +98,10 @@ def plant_campaigns(victim: Victim, orders: Orders, rng: Generator) -> list[Camp
         aims = _aims(count, int(own.sum()), split_targets)
         plan = Plan(victim, donors, filler, items[own], pushed[own], aims, rng)
         if victim.time is None:
-            cells, time = MODELS[model](plan), None
+            cells, time = (MODELS | LEARNED)[model](plan), None
         else:
             schedule = plan_times(plan, timing, follows_donor=model in _FOLLOW_DONOR, own=model == "hijack")
-            cells = MODELS[model](replace(plan, arrivals=schedule.arrivals))
+            cells = (MODELS | LEARNED)[model](replace(plan, arrivals=schedule.arrivals))
             time = plant_times(plan, cells, schedule)
         value = victim.snapped(cells.value)
         campaigns.append(

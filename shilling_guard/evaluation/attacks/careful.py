@@ -21,21 +21,28 @@ _established = partial(Site.targets, ratings=_TARGET_RATINGS)
 
 
 def trickle(site: Site, deal: Deal) -> Rows:
-    """Values are drawn from the best liked items' ratings, dissent included; for a nuke, the least liked."""
-    liked = site.best_liked(_TARGET_RATINGS[0])
-    few = max(round(_MODEL_SHARE * len(liked)), 1)
-    models = [liked[:few] if value == site.victim.high else liked[-few:] for value in deal.values]
-    values = [
-        site.as_others_rate(site.rng.choice(items, count))
-        for items, count in zip(models, _counts(site, deal), strict=True)
-    ]
-    return _with_the_traffic(site, deal, values)
+    counts = _counts(site, deal)
+    return with_the_traffic(site, deal, [*map(partial(lifelike_values, site), deal.values, counts)])
 
 
 def smear(site: Site, deal: Deal) -> Rows:
-    victim = site.victim
-    lowest = victim.levels[: 2 if len(victim.levels) > 2 else 1]  # The second lowest thumb is up.
-    return _with_the_traffic(site, deal, [site.rng.choice(lowest, count) for count in _counts(site, deal)])
+    values = [mixed_values(site, site.victim.low, count) for count in _counts(site, deal)]
+    return with_the_traffic(site, deal, values)
+
+
+def lifelike_values(site: Site, end: float, count: int) -> Floats:
+    """Drawn from the best liked items' ratings, dissent included; for a nuke, the least liked."""
+    liked = site.best_liked(_TARGET_RATINGS[0])
+    few = max(round(_MODEL_SHARE * len(liked)), 1)
+    return site.as_others_rate(
+        site.rng.choice(liked[:few] if end == site.victim.high else liked[-few:], count)
+    )
+
+
+def mixed_values(site: Site, end: float, count: int) -> Floats:
+    """The two values at that end of the scale."""
+    levels = site.victim.levels[:: 1 if end == site.victim.low else -1]
+    return site.rng.choice(levels[: 2 if len(levels) > 2 else 1], count)  # The second lowest thumb is up.
 
 
 def wide_broker(site: Site, deal: Deal) -> Rows:
@@ -70,14 +77,18 @@ def launch(site: Site, deal: Deal) -> Rows:
     victim, rng, parts = site.victim, site.rng, []
     unused = np.ones(victim.n_users, bool)
     for target, value, count in zip(deal.targets, deal.values, _counts(site, deal), strict=True):
-        end = victim.debut[target]
-        start = max(end - site.about(_FORTNIGHT) * DAY, victim.period[0])
+        start, end = before_its_debut(site, target)
         free = np.flatnonzero(unused & _strangers(site, target))
         too_young = victim.lives[0][free] > start
         users = free[np.argsort(too_young + rng.random(len(free)))[:count]]
         unused[users] = False
         parts.append(_job(users, target, value, rng.uniform(start, end, len(users))))
     return _all_jobs(parts)
+
+
+def before_its_debut(site: Site, target: int) -> tuple[float, float]:
+    end = site.victim.debut[target]
+    return max(end - site.about(_FORTNIGHT) * DAY, site.victim.period[0]), end
 
 
 def _latecomers(site: Site, pushed: Bools) -> Ints:
@@ -89,13 +100,15 @@ def _latecomers(site: Site, pushed: Bools) -> Ints:
 def _counts(site: Site, deal: Deal, *, jobs: int = 1) -> Ints:
     """Ratings for each target: about as many as it has, or else its share by size of the deal's."""
     sizes = site.victim.popularity[deal.targets]
+    if deal.each:
+        return np.full(len(sizes), deal.each)
     if deal.accounts == FROM_THE_LOG:
         return np.array([round(site.about(size)) for size in sizes])
     spare = max(jobs * deal.accounts - len(sizes), 0)  # Each target gets one first.
     return 1 + np.diff(spare * np.cumsum(sizes) // sizes.sum(), prepend=0)
 
 
-def _with_the_traffic(site: Site, deal: Deal, values: list[Floats]) -> Rows:
+def with_the_traffic(site: Site, deal: Deal, values: list[Floats]) -> Rows:
     """One new account a value, at moments between the target's real ratings: most where those are dense."""
     parts, first = [], deal.first_user
     for target, given in zip(deal.targets, values, strict=True):

@@ -15,6 +15,7 @@ from shilling_guard.evaluation.attacks.harmless import HARMLESS_EVENTS
 from shilling_guard.evaluation.attacks.naming import deal_ids, with_new_ids
 from shilling_guard.evaluation.attacks.options import check_seed
 from shilling_guard.evaluation.attacks.orders import make_orders
+from shilling_guard.evaluation.attacks.own import OwnAttack, own_campaign
 from shilling_guard.evaluation.attacks.rows import a_row_with, ids_like, times_like
 from shilling_guard.evaluation.attacks.victim import Victim, pair_keys
 from shilling_guard.evaluation.plain import load_aloud, plain_frame, plain_table
@@ -47,7 +48,7 @@ class Injection:
 def inject(
     data: Any,
     *,
-    attack: str = "average",
+    attack: str | OwnAttack = "average",
     size: float | None = None,
     filler: float | None = None,
     direction: str = "push",
@@ -64,6 +65,8 @@ def inject(
         attack: random, average, bandwagon, segment, love-hate, popular-average, popularity, obfuscated,
             copy, real-items, lockstep, hijack, optimised or noise. "average+copy" is two campaigns at once.
             Attacks on a live site: bomb, drip, broker, farm, spliced, many-sellers, soft or slow-hijack.
+            The same on 150 items at once: many-at-once. With PyTorch: aush or leg-up.
+            Or your own function `f(ratings, targets, rng)`, which returns the rows to add.
             Careful attackers: trickle, smear, wide-broker, hired or launch.
             Harmless events: hit, defect, onboarding, club or sale.
         size: Attacking accounts, as a share of the genuine ones or a count. For noise, of the ratings.
@@ -97,6 +100,8 @@ def inject(
         split_targets=split_targets,
         timing=timing,
     )
+    if callable(attack):
+        return _assemble(table, [own_campaign(attack, table, victim, orders, rng)], keep_ids, rng)
     return _assemble(table, plant_campaigns(victim, orders, rng), keep_ids, rng)
 
 

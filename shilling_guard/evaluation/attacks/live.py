@@ -22,6 +22,7 @@ class Deal(NamedTuple):
     values: Floats  # one a target
     accounts: int
     first_user: int
+    each: int = 0  # ratings for every target, where a careful attacker has a budget
 
 
 class LiveAttack(NamedTuple):
@@ -35,6 +36,13 @@ def throwaways(site: Site, deal: Deal, *, days: float) -> Rows:
     return _bought(site, deal, deal.first_user + np.arange(deal.accounts), days)
 
 
+def many_at_once(site: Site, deal: Deal) -> Rows:
+    """Each target gets throwaway accounts of its own, all in the same three days."""
+    place = np.arange(deal.accounts) % len(deal.targets)
+    times = site.rng.uniform(*site.period(3, after=site.victim.debut[deal.targets].max()), deal.accounts)
+    return Rows(deal.first_user + np.arange(deal.accounts), deal.targets[place], deal.values[place], times)
+
+
 def hijacked(site: Site, deal: Deal, *, days: float) -> Rows:
     return _bought(site, deal, site.regulars(deal.accounts, least=2, without=deal.targets), days)
 
@@ -45,12 +53,16 @@ def broker(site: Site, deal: Deal) -> Rows:
 
 
 def farm(site: Site, deal: Deal) -> Rows:
+    jobs = _bought(site, deal, deal.first_user + np.arange(deal.accounts), 14, _BOUGHT_SHARE)
+    return with_best_sellers(site, jobs, deal.targets)
+
+
+def with_best_sellers(site: Site, jobs: Rows, targets: Ints) -> Rows:
     """Each account covers itself in the month before its first job."""
-    jobs, rng = _bought(site, deal, deal.first_user + np.arange(deal.accounts), 14, _BOUGHT_SHARE), site.rng
-    parts = [jobs]
+    parts, rng = [jobs], site.rng
     for user in np.unique(jobs.user):
         began = jobs.time[jobs.user == user].min()
-        popular = np.setdiff1d(site.best_sellers(_POPULAR, by=began), deal.targets)
+        popular = np.setdiff1d(site.best_sellers(_POPULAR, by=began), targets)
         items = rng.permutation(popular)[: rng.integers(2, 5)]
         times = began - rng.uniform(0, 30 * DAY, len(items))
         parts.append(Rows(np.full(len(items), user), items, site.as_others_rate(items), times))
@@ -58,7 +70,7 @@ def farm(site: Site, deal: Deal) -> Rows:
 
 
 def spliced(site: Site, deal: Deal, *, days: float, softened: float = 0) -> Rows:
-    """The targets share out the accounts. Borrowed ratings keep their dates, give or take three days."""
+    """The targets share out the accounts."""
     victim, rng = site.victim, site.rng
     crews = np.array_split(deal.first_user + np.arange(deal.accounts), len(deal.targets))
     parts = []
@@ -67,11 +79,17 @@ def spliced(site: Site, deal: Deal, *, days: float, softened: float = 0) -> Rows
         job = _bought(site, own, crew, days)
         milder = job.value + 0.25 * (victim.low + victim.high - 2 * job.value)
         parts.append(job._replace(value=np.where(rng.random(len(crew)) < softened, milder, job.value)))
-    leads = site.regulars(deal.accounts, least=int(rng.integers(2, 6)))
-    for user, lead in zip(np.concatenate(crews), np.resize(leads, deal.accounts).tolist(), strict=True):
+    return with_spliced_profiles(site, Rows.joined(parts), deal.targets)
+
+
+def with_spliced_profiles(site: Site, jobs: Rows, targets: Ints) -> Rows:
+    """Borrowed ratings keep their dates, give or take three days."""
+    victim, rng, parts, users = site.victim, site.rng, [jobs], np.unique(jobs.user)
+    leads = site.regulars(len(users), least=int(rng.integers(2, 6)))
+    for user, lead in zip(users, np.resize(leads, len(users)).tolist(), strict=True):
         donors = _like_minded(site, lead)
         cells = rng.permutation(victim.cells_of(donors)[0])[: max(round(victim.sizes[donors].mean()), 2)]
-        cells = cells[~np.isin(victim.item[cells], deal.targets)]
+        cells = cells[~np.isin(victim.item[cells], targets)]
         times = site.time[cells] + rng.uniform(-3 * DAY, 3 * DAY, len(cells))
         parts.append(Rows(np.full(len(cells), user), victim.item[cells], victim.value[cells], times))
     return Rows.joined(parts)

@@ -5,10 +5,11 @@ from difflib import get_close_matches
 from numbers import Integral, Real
 
 from shilling_guard.core.errors import InputError
-from shilling_guard.evaluation.attacks.campaigns import MODELS, SITE_ATTACKS
+from shilling_guard.evaluation.attacks.campaigns import LEARNED, MODELS, SITE_ATTACKS
 from shilling_guard.evaluation.attacks.harmless import HARMLESS_EVENTS
 
-ATTACKS = (*MODELS, "noise")
+ATTACKS = (*MODELS, *LEARNED, "noise")
+OWN = "own"  # the model of a caller's function
 PLAYED = (*SITE_ATTACKS, *HARMLESS_EVENTS)  # These set their own profiles and times.
 NUKES = ("bomb", "smear")  # whatever direction is asked for
 DEFAULT_SIZE = 0.05

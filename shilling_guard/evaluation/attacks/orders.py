@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 
 from shilling_guard.core.arrays import Ints
-from shilling_guard.core.errors import InputError
-from shilling_guard.evaluation.attacks.campaigns import SITE_ATTACKS, Orders
+from shilling_guard.core.errors import InputError, require
+from shilling_guard.evaluation.attacks.campaigns import LEARNED, SITE_ATTACKS, Orders
 from shilling_guard.evaluation.attacks.harmless import HARMLESS_EVENTS
 from shilling_guard.evaluation.attacks.options import (
     DEFAULT_SIZE,
     DIRECTIONS,
     NUKES,
+    OWN,
     PLAYED,
     campaign_models,
     one_of,
@@ -25,7 +26,7 @@ from shilling_guard.evaluation.attacks.timing import TIMINGS
 from shilling_guard.evaluation.attacks.victim import Victim
 
 _LOCKSTEP_TARGETS = 15
-_ONE_TARGET_EACH = ("spliced", "soft", "many-sellers", "trickle", "smear", "hired", "launch")
+_ONE_TARGET_EACH = ("spliced", "soft", "many-sellers", "many-at-once", "trickle", "smear", "hired", "launch")
 
 
 def make_orders(
@@ -33,7 +34,7 @@ def make_orders(
     items: pd.Index,
     rng: np.random.Generator,
     *,
-    attack: str,
+    attack: Any,
     size: float | None = None,
     filler: float | None = None,
     direction: str = "push",
@@ -41,10 +42,16 @@ def make_orders(
     split_targets: bool = False,
     timing: str = "blend",
 ) -> Orders:
-    models = campaign_models(attack)
+    models = [OWN] if callable(attack) else campaign_models(attack)
     one_of("direction", direction, DIRECTIONS)
     one_of("timing", timing, TIMINGS)
     left_open = size is None
+    if callable(attack) and (size, filler, split_targets) != (None, None, False):
+        raise InputError(
+            "Your attack sets its own size and profiles. Leave out size, filler and split_targets."
+        )
+    if {*models} & {*LEARNED}:
+        require("torch", extra="torch")
     if attack in PLAYED:
         if (filler, split_targets, timing) != (None, False, "blend"):
             raise InputError(
@@ -81,7 +88,7 @@ def _typical(site: Site, attack: str, size: float | None, targets: Any) -> tuple
     _, accounts, n_targets, _ = SITE_ATTACKS[attack]
     if targets is None:
         targets = min(round(site.about(n_targets)), site.victim.n_items)
-    if attack == "many-sellers" and isinstance(targets, Integral):
+    if attack in ("many-sellers", "many-at-once") and isinstance(targets, Integral):
         accounts = accounts // n_targets * max(int(targets), 1)
     return round(site.about(accounts)) if size is None else size, targets
 

@@ -36,15 +36,20 @@ def bandwagon(plan: Plan) -> Cells:
 
 
 def segment(plan: Plan) -> Cells:
-    """The segment is the items best liked by the targets' raters, for how widely they are rated."""
+    victim = plan.victim
+    selected = _selected_cells(plan, segment_items(plan), victim.high)
+    account, item = _uniform_fillers(plan, selected)
+    return joined(plan.target_cells(), selected, Cells(account, item, np.full(len(item), victim.low)))
+
+
+def segment_items(plan: Plan) -> Ints:
+    """The items best liked by the targets' raters, for how widely they are rated."""
     victim = plan.victim
     in_audience = np.zeros(victim.n_users, bool)
     in_audience[victim.user[np.isin(victim.item, plan.targets)]] = True
     liked = in_audience[victim.user] & (victim.value >= victim.value.mean())
     affinity = np.bincount(victim.item[liked], minlength=victim.n_items) / np.sqrt(victim.popularity)
-    selected = _selected_cells(plan, top(affinity, _SELECTED, without=plan.targets), victim.high)
-    account, item = _uniform_fillers(plan, selected)
-    return joined(plan.target_cells(), selected, Cells(account, item, np.full(len(item), victim.low)))
+    return top(affinity, _SELECTED, without=plan.targets)
 
 
 def love_hate(plan: Plan) -> Cells:
@@ -78,11 +83,11 @@ def obfuscated(plan: Plan) -> Cells:
 
 
 def copy(plan: Plan) -> Cells:
-    return joined(plan.target_cells(), _donated_cells(plan))
+    return joined(plan.target_cells(), donated_cells(plan))
 
 
 def real_items(plan: Plan) -> Cells:
-    donated = _donated_cells(plan)
+    donated = donated_cells(plan)
     return _with_item_means(plan, donated.account, donated.item)
 
 
@@ -126,7 +131,7 @@ def _selected_cells(plan: Plan, chosen: Ints, value: float) -> Cells:
     return Cells(account, chosen[place], np.full(len(account), value))
 
 
-def _donated_cells(plan: Plan) -> Cells:
+def donated_cells(plan: Plan) -> Cells:
     """Each donor's ratings, or a random part of them where they outnumber the filler size."""
     victim = plan.victim
     cells, account = victim.cells_of(plan.donors)

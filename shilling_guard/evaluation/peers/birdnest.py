@@ -1,70 +1,63 @@
-"""BIRDNEST (Hooi et al. 2016): how surprising an account's values and the gaps between its ratings are."""
+"""BIRDNEST (Hooi et al. 2016): how surprising an account's values and the gaps between its ratings are.
+
+Where the paper and its authors' program differ, this follows the program, which REV2's figures rest on. It
+adds one to every prior weight. With weights under one, a corner is the densest place, and an account that
+only repeats itself looks the most normal of all.
+"""
 
 from weakref import WeakKeyDictionary
 
 import numpy as np
-from scipy.special import digamma, gammaln, logsumexp
+from scipy.special import digamma, gammaln
 
 from shilling_guard.core.arrays import Floats, Ints
 from shilling_guard.tables.table import RatingTable
 
 _VALUE_BINS, _GAP_BINS = 10, 20
-_ROUNDS, _DRAWS, _MOST_FITTED = 100, 32, 2000
-_LEAST_WEIGHT = 1e-3
+_ROUNDS, _STEPS, _MOST_FITTED = 2, 100, 2000
 
 _known: WeakKeyDictionary[RatingTable, dict[tuple[bool, int], Floats]] = WeakKeyDictionary()
 
 
-def nest(table: RatingTable, *, clusters: int = 3, signs: str = "both", of_items: bool = False) -> Floats:
+def nest(table: RatingTable, *, clusters: int = 2, signs: str = "both", of_items: bool = False) -> Floats:
     """The expected surprise of the values and of the gaps, each over its standard deviation."""
     known = _known.setdefault(table, {})
     if (of_items, clusters) not in known:
         counts = _histograms(table, table.observed.item if of_items else table.observed.user)
-        rng = np.random.default_rng(0)
-        shares, priors = fit_mixture(counts, clusters, rng)
-        cluster = _assign(counts, shares, priors)
-        surprise = [
-            expected_surprise(n, a[cluster], shares, a, rng) for n, a in zip(counts, priors, strict=True)
-        ]
+        priors, cluster = fit_mixture(counts, clusters)
+        surprise = [expected_surprise(n + a[cluster], a) for n, a in zip(counts, priors, strict=True)]
         known[of_items, clusters] = np.array([each / (each.std() or 1) for each in surprise])
     return np.array([signs != "times", signs != "values"]) @ known[of_items, clusters]
 
 
-def fit_mixture(counts: list[Floats], clusters: int, rng: np.random.Generator) -> tuple[Floats, list[Floats]]:
-    """Each cluster's share, and its Dirichlet prior for each histogram, by Minka's fixed point."""
-    rows = rng.permutation(len(counts[0]))[:_MOST_FITTED]
-    counts, member = [each[rows] for each in counts], np.eye(clusters)[np.arange(len(rows)) % clusters]
-    cluster = member.argmax(axis=1)
-    priors: list[Floats] = [np.ones((clusters, each.shape[1])) for each in counts]
+def fit_mixture(counts: list[Floats], clusters: int) -> tuple[list[Floats], Ints]:
+    """Each histogram's prior by cluster, and each row's cluster. All rows start in the first."""
+    cluster = np.zeros(len(counts[0]), np.intp)
     for _ in range(_ROUNDS):
-        for n, prior in zip(counts, priors, strict=True):
-            own, total = prior[cluster], prior.sum(axis=1, keepdims=True)[cluster]
-            gained = member.T @ (digamma(n + own) - digamma(own))
-            spent = member.T @ (digamma(n.sum(axis=1, keepdims=True) + total) - digamma(total))
-            prior[:] = np.maximum(prior * (gained + 1e-9) / (spent + 1e-9), _LEAST_WEIGHT)
-        shares = (member.sum(axis=0) + 1) / (len(rows) + clusters)
-        cluster = _assign(counts, shares, priors)
-        member = np.eye(clusters)[cluster]
-    return shares, priors
+        priors = [1 + np.array([fit_dirichlet(n[cluster == k]) for k in range(clusters)]) for n in counts]
+        fits = [
+            [_log_beta(n + one) - _log_beta(one) for one in a] for n, a in zip(counts, priors, strict=True)
+        ]
+        cluster = np.sum(fits, axis=0).argmax(axis=0)
+    return priors, cluster
 
 
-def expected_surprise(
-    counts: Floats, own_prior: Floats, shares: Floats, priors: Floats, rng: np.random.Generator
-) -> Floats:
-    """Minus the mixture's log density, averaged over draws from each row's posterior."""
-    posterior, row = np.unique(counts + own_prior, axis=0, return_inverse=True)
-    total = np.zeros(len(posterior))
-    for _ in range(_DRAWS):
-        # In logs, since a gamma variable with a small shape is often below the least float.
-        logs = np.log(rng.gamma(posterior + 1)) - rng.exponential(size=posterior.shape) / posterior
-        logs -= logsumexp(logs, axis=1, keepdims=True)
-        total -= logsumexp(logs @ (priors - 1).T - _log_beta(priors) + np.log(shares), axis=1)
-    return total[row.ravel()] / _DRAWS
+def fit_dirichlet(counts: Floats) -> Floats:
+    """By Minka's fixed point for the leave-one-out likelihood. With nothing to fit, every weight is zero."""
+    if len(counts) < 2 or not counts.any():
+        return np.zeros(counts.shape[1])
+    counts = np.random.default_rng(0).permutation(counts)[:_MOST_FITTED]
+    weights, sizes = np.full(counts.shape[1], 3.0), counts.sum(axis=1)
+    for _ in range(_STEPS):
+        gained = (counts / np.maximum(counts - 1 + weights, 1e-12)).sum(axis=0)
+        weights *= gained / max((sizes / np.maximum(sizes - 1 + weights.sum(), 1e-12)).sum(), 1e-12)
+    return weights
 
 
-def _assign(counts: list[Floats], shares: Floats, priors: list[Floats]) -> Ints:
-    fits = ([_log_beta(n + one) - _log_beta(one) for one in a] for n, a in zip(counts, priors, strict=True))
-    return (np.sum(list(fits), axis=0).T + np.log(shares)).argmax(axis=1)
+def expected_surprise(posterior: Floats, priors: Floats) -> Floats:
+    """The cross entropy of each row's posterior under the cluster that it fits worst."""
+    rarity = digamma(posterior.sum(axis=1, keepdims=True)) - digamma(posterior)
+    return (rarity @ priors.T + _log_beta(priors)).max(axis=1)
 
 
 def _log_beta(weights: Floats) -> Floats:

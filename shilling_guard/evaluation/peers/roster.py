@@ -5,10 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from shilling_guard.core.arrays import Floats
+from shilling_guard.core.arrays import Floats, Ints
 from shilling_guard.core.decomposition import decompose
 from shilling_guard.core.errors import InputError
 from shilling_guard.evaluation.peers.birdnest import nest
+from shilling_guard.evaluation.peers.codetector import joint_factors
+from shilling_guard.evaluation.peers.fap import propagated
 from shilling_guard.evaluation.peers.features import item_means, profile_features, rdma
 from shilling_guard.evaluation.peers.fraudar import fraudar
 from shilling_guard.evaluation.peers.profiles import pca_scores, unrap
@@ -29,24 +31,45 @@ def isolation_forest(table: RatingTable, *, samples: int = 256) -> Floats:
 
 
 def supervised(table: RatingTable, truth: Floats, *, leaf: int = 1) -> Verdict:
-    """A random forest that judges each fifth of the accounts after learning the labels of the rest."""
     from sklearn.ensemble import RandomForestClassifier
-    from sklearn.model_selection import StratifiedKFold, cross_val_predict
 
-    labelled = ~np.isnan(truth)
+    forest = RandomForestClassifier(min_samples_leaf=leaf, random_state=0)
+    return _cross_validated(forest, _standardised(profile_features(table)), truth)
+
+
+def codetector(table: RatingTable, truth: Floats, *, factors: int = 10, leaf: int = 1) -> Verdict:
+    from sklearn.tree import DecisionTreeClassifier
+
+    tree = DecisionTreeClassifier(criterion="entropy", min_samples_leaf=leaf, random_state=0)
+    return _cross_validated(tree, joint_factors(table, factors), truth)
+
+
+def fap(table: RatingTable, truth: Floats, *, rounds: int = 2) -> Verdict:
+    """Each fifth of the accounts is ranked by what spreads from the attackers among the rest."""
+    scores, folds = np.zeros(len(truth)), _folds(truth)
+    for known, judged in folds:
+        scores[judged] = propagated(table, known[truth[known] == 1], rounds)[judged]
+    return Verdict(scores) if folds else Verdict()
+
+
+def _cross_validated(classifier: Any, features: Floats, truth: Floats) -> Verdict:
+    """Each fifth of the accounts is judged after the labels of the rest are learnt."""
+    scores, folds = np.zeros(len(truth)), _folds(truth)
+    for known, judged in folds:
+        scores[judged] = classifier.fit(features[known], truth[known]).predict_proba(features[judged])[:, 1]
+    return Verdict(scores, scores >= 0.5) if folds else Verdict()
+
+
+def _folds(truth: Floats) -> list[tuple[Ints, Ints]]:
+    """For each turn, the known accounts and the judged. There are none if a class is too rare."""
+    from sklearn.model_selection import StratifiedKFold
+
+    labelled = np.flatnonzero(~np.isnan(truth))
     labels = truth[labelled].astype(int)
-    folds = min(_FOLDS, int(np.bincount(labels, minlength=2).min()))
-    if folds < 2:
-        return Verdict()
-    scores = np.zeros(len(truth))
-    scores[labelled] = cross_val_predict(
-        RandomForestClassifier(min_samples_leaf=leaf, random_state=0),
-        _standardised(profile_features(table))[labelled],
-        labels,
-        cv=StratifiedKFold(folds, shuffle=True, random_state=0),
-        method="predict_proba",
-    )[:, 1]
-    return Verdict(scores, scores >= 0.5)
+    if (count := min(_FOLDS, int(np.bincount(labels, minlength=2).min()))) < 2:
+        return []
+    splits = StratifiedKFold(count, shuffle=True, random_state=0).split(labelled, labels)
+    return [(labelled[known], labelled[judged]) for known, judged in splits]
 
 
 def paper_rule(table: RatingTable) -> Verdict:
@@ -86,8 +109,10 @@ PEERS = {
     "rev2": Peer(
         rev2_scores, {"cold_start": (1, 0, 2), "behaviour": (1, 0, 2), "rank": ("fairness", "activity")}
     ),
-    "birdnest": Peer(nest, {"clusters": (3, 1, 6), "signs": ("both", "values", "times")}),
+    "birdnest": Peer(nest, {"clusters": (2, 1, 3), "signs": ("both", "values", "times")}),
     "isolation-forest": Peer(isolation_forest, {"samples": (256, 64, 1024)}),
     "supervised": Peer(supervised, {"leaf": (1, 5)}, learns=True),
+    "codetector": Peer(codetector, {"factors": (10, 20), "leaf": (1, 5)}, learns=True),
+    "fap": Peer(fap, {"rounds": (2, 1, 10)}, learns=True),
     "paper-rule": Peer(paper_rule, {}),
 }

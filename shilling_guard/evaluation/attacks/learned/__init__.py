@@ -1,0 +1,1 @@
+"""Attacks whose profiles come from a trained generator."""

@@ -1,0 +1,1 @@
+"""A site's exposure: what gets past the guard on its own table."""
