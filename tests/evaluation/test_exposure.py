@@ -1,5 +1,6 @@
 """`exposure` finds what gets past the guard."""
 
+import numpy as np
 import pandas as pd
 import pytest
 from typer.testing import CliRunner
@@ -8,7 +9,11 @@ import shilling_guard as sg
 from shilling_guard.cli.app import app
 from shilling_guard.evaluation import exposure, exposure_verdict, inject
 from shilling_guard.evaluation.attacks.careful import CAREFUL_ATTACKS
+from shilling_guard.evaluation.attacks.injection import victim_of
+from shilling_guard.evaluation.attacks.site import Site
+from shilling_guard.evaluation.probing.recipes import Recipe, cook
 from shilling_guard.evaluation.synthetic import generate
+from shilling_guard.tables.loading import load_table
 
 TABLE = generate(12_000)
 ITEM = TABLE["item"].value_counts().sub(40).abs().idxmin()
@@ -40,6 +45,17 @@ def test_it_finds_about_as_much_as_a_careful_attacker_leaves(search, name):
     left = abs(after - TABLE["rating"][TABLE["item"] == ITEM].mean())
     found = search[0][search[0]["direction"] == attack.campaigns["direction"].item()]
     assert found["shift_cleaned"].max() >= 0.8 * left
+
+
+def test_a_late_item_is_not_rated_before_it_exists():
+    victim = victim_of(
+        load_table(
+            TABLE.assign(timestamp=TABLE["timestamp"].mask(TABLE["item"] == ITEM, TABLE["timestamp"].max()))
+        )
+    )
+    late = victim.debut.argmax(keepdims=True)
+    rows = cook(Site(victim, np.random.default_rng(0)), Recipe("nuke", "new", timing="season"), late, 20)
+    assert rows.time.min() >= victim.debut[late]
 
 
 def test_row_order_does_not_matter():

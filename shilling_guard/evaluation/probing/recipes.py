@@ -72,8 +72,8 @@ def cook(site: Site, recipe: Recipe, targets: Ints, budget: int) -> Rows:
         own = jobs.item == target
         jobs.value[own] = _values(site, recipe, end, own.sum())
         if recipe.timing in _DAYS:
-            period = site.period(_DAYS[recipe.timing], after=victim.debut[target])
-            jobs.time[own] = site.rng.uniform(*period, own.sum())
+            start, stop = site.period(_DAYS[recipe.timing], after=victim.debut[target])
+            jobs.time[own] = site.rng.uniform(max(start, victim.debut[target]), stop, own.sum())
         elif recipe.timing == "launch" and recipe.accounts == NEW:
             jobs.time[own] = site.rng.uniform(*careful.before_its_debut(site, target), own.sum())
     if recipe.cover != "none":
