@@ -21,9 +21,10 @@ test-postgres:
 	.venv-postgres/bin/python -m pytest tests/integrations/test_postgres.py
 
 # The import comes first: a host that fails to load must fail the target, not skip its tests.
+# The hosts have warnings of their own, so here those are not errors.
 test-lenskit test-recbole test-torch: test-%: .venv-%/.host-ready
 	.venv-$*/bin/python -c "import $*"
-	.venv-$*/bin/python -m pytest tests/integrations/test_$*.py
+	.venv-$*/bin/python -m pytest -W default tests/integrations/test_$*.py
 
 .venv-%/.host-ready: pyproject.toml make/hosts.mk
 	$(PYTHON) -m venv .venv-$*
