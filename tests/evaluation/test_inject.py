@@ -1,5 +1,7 @@
 """What holds for every attack: the truth is right, the genuine rows survive, and fakes do not stand out."""
 
+from importlib.util import find_spec
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,11 +11,13 @@ from sklearn.metrics import roc_auc_score
 
 from shilling_guard.core.errors import InputError
 from shilling_guard.evaluation import inject
-from shilling_guard.evaluation.attacks.options import ATTACKS
+from shilling_guard.evaluation.attacks.campaigns import LEARNED
+from shilling_guard.evaluation.attacks.options import ATTACKS as NAMES
 from shilling_guard.evaluation.synthetic import generate
 
 TABLE = generate(12_000, seed=3)
 SMALL = generate(1500, seed=4)
+ATTACKS = [attack for attack in NAMES if attack not in LEARNED or find_spec("torch")]
 NEW_ACCOUNTS = [attack for attack in ATTACKS if attack not in ("hijack", "noise")]
 
 

@@ -288,7 +288,7 @@ def test_strays_are_the_local_engines(session, ratings, fakes):
         spread, here = spark.detect(to_spark(session, frame)), sg.detect(frame)
     reading = spread.summary()["reading"]
     assert reading["skipped"] == {"stray": 4}
-    assert "user 'alone', item 'unheard of': the rating 45" in reading["warnings"][0]
+    assert "user 'alone', item 'unheard of': the rating 45" in " ".join(reading["warnings"])
     assert set(in_order(spread.accounts, ["user"]).query("flagged")["user"]) == fakes
     cleaned = in_order(spread.clean(mode="low-rank"))
     assert_same(cleaned, here.clean(mode="low-rank"))
