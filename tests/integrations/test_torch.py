@@ -9,6 +9,7 @@ from shilling_guard.evaluation.attacks.learned import leg_up
 from shilling_guard.evaluation.harm import Bench
 from shilling_guard.evaluation.recommenders import Recommender
 from shilling_guard.evaluation.synthetic import generate
+from shilling_guard.tables.loading import load_table
 
 pytestmark = pytest.mark.filterwarnings("ignore:`torch.jit.script`")  # PyTorch Geometric calls it.
 torch = pytest.importorskip("torch")
@@ -38,7 +39,7 @@ def test_aush_rates_its_chosen_items_above_their_usual_value():
 def test_leg_ups_training_lifts_the_target_in_its_surrogate(monkeypatch):
     seen, scores = [], leg_up.Surrogate.scores
     monkeypatch.setattr(leg_up.Surrogate, "scores", lambda *given: seen.append(scores(*given)) or seen[-1])
-    target = np.searchsorted(np.unique(TABLE["item"]), inject(TABLE, attack="leg-up").targets[0])
+    target = load_table(TABLE).items.get_loc(inject(TABLE, attack="leg-up").targets[0])
     first, last = ((seen[step] / leg_up.LOWEST).log_softmax(1)[:, target].mean().item() for step in (0, -1))
     assert last > first + 0.5
 
