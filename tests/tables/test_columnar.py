@@ -78,8 +78,9 @@ def test_a_partition_behind_a_link_is_read_once(tmp_path, read):
 
 
 @pytest.mark.parametrize("name", ["out.parquet", "out.feather"])
-def test_a_long_unused_column_is_never_held_whole(tmp_path, rewrite, name):
-    rows, words = np.arange(100_000), pa.array([f"{item} " * 1000 for item in range(100, 200)])
+@pytest.mark.parametrize(("count", "length"), [(100_000, 1000), (5000, 20_000)])
+def test_a_long_unused_column_is_never_held_whole(tmp_path, rewrite, name, count, length):
+    rows, words = np.arange(count), pa.array([f"{item} " * length for item in range(100, 200)])
     table = {
         "user": rows // 4,
         "item": rows % 100,
@@ -95,7 +96,7 @@ def test_a_long_unused_column_is_never_held_whole(tmp_path, rewrite, name):
         rewrite(tmp_path / "r.parquet", name, drop=["1"])
     finally:
         pa.set_memory_pool(usual)
-    assert pool.max_memory() < len(rows) * 4000 / 2
+    assert pool.max_memory() < count * 4 * length / 2
 
 
 POOLS = []  # A pool must outlive what it gave out.

@@ -4,6 +4,8 @@ import json
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
+from functools import partial
+from itertools import islice
 from typing import IO, Any
 
 import numpy as np
@@ -22,7 +24,7 @@ from shilling_guard.tables.messages import printable
 from shilling_guard.tables.numbers import is_numeric
 
 # A short file can stand for long texts, so few rows are unpacked at once, and joined until they are a block.
-_ROWS_AT_ONCE, _BLOCK_BYTES = 4096, 16 * limits.MIB
+_FEWEST_ROWS, _ROWS_AT_ONCE, _BLOCK_BYTES = 256, 4096, 16 * limits.MIB
 _NANOSECONDS_REACH = 9.2e12  # milliseconds from 1970
 
 Path = tuple[int, ...]  # A column's place, then that of a field within it, and so on.
@@ -150,9 +152,10 @@ class Parquet(Columnar):
         for file, keys in self._files():
             own = file.schema_arrow.names
             by_place = len(set(own)) < len(own)
-            for batch in file.iter_batches(
-                _ROWS_AT_ONCE, columns=None if by_place else names, use_threads=False
-            ):
+            batches = partial(file.iter_batches, columns=None if by_place else names, use_threads=False)
+            # The file's own sizes count a repeated text once, so its first rows are measured.
+            size = sum(first.nbytes for first in islice(batches(_FEWEST_ROWS), 1))
+            for batch in batches(min(_FEWEST_ROWS * (1 + _BLOCK_BYTES // (size + 1)), _ROWS_AT_ONCE)):
                 yield [
                     batch.column(at if by_place else name)
                     if name in own

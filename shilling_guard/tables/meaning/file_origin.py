@@ -16,6 +16,7 @@ from shilling_guard.tables.meaning.body import Body
 from shilling_guard.tables.meaning.event_types import rating_cells
 from shilling_guard.tables.meaning.layout import Layout
 from shilling_guard.tables.meaning.records import Roles, Triples
+from shilling_guard.tables.meaning.sample import shortened
 from shilling_guard.tables.numbers import NumberStyle, RatingParser
 from shilling_guard.tables.table import Further
 
@@ -95,7 +96,7 @@ class FileOrigin:
             start, done = done, done + len(block.lines)
             here = None if rising is None else rising[(rising >= start) & (rising < done)] - start
             parts.append(
-                [block.columns[at] if here is None else block.columns[at].take(here) for at in places]
+                [block.columns[at] if here is None else _sampled(block.columns[at], here) for at in places]
             )
             if rising is not None and done > rising[-1]:
                 break
@@ -110,6 +111,11 @@ class FileOrigin:
     def _hidden(self) -> set[int]:
         """Keys within other columns, which become columns of their own only if they have a role."""
         return set(self.grid.nested) - set(self.layout.roles.used)
+
+
+def _sampled(column: pa.Array, rows: Ints) -> pa.Array:
+    some = column.take(rows)
+    return shortened(some) if some.type in (pa.string(), pa.large_string()) else some
 
 
 def _as_numbers(parser: RatingParser, block: Block, roles: Roles, where: Callable[[int], str]) -> pa.Array:
