@@ -37,7 +37,7 @@ def exposure(
     if out is not None:
         check_target(out / _TABLE, inputs=[file], ours="item,recipe,planted,")
         # A plot without our table beside it is somebody else's.
-        check_target(out / _PLOT, inputs=[file], ours="" if (out / _TABLE).exists() else "(?!)")
+        check_target(out / _PLOT, inputs=[file], replace=(out / _TABLE).exists())
     with showing_progress() as stage:
         table = read_table(file, reading, stage)
         found = evaluation.exposure(

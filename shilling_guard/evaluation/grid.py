@@ -4,7 +4,6 @@ import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from numbers import Integral
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +12,7 @@ import pandas as pd
 from shilling_guard.core.errors import InputError, MissingExtraError
 from shilling_guard.core.modes import DEFAULT_MODE, MODES
 from shilling_guard.evaluation import journal, plots
-from shilling_guard.evaluation.attacks.options import one_of
+from shilling_guard.evaluation.attacks.options import check_count, one_of
 from shilling_guard.evaluation.attacks.own import OwnAttack
 from shilling_guard.evaluation.choices import by_name
 from shilling_guard.evaluation.detectors import GUARD, Choice, choose_detectors
@@ -101,8 +100,7 @@ def evaluate(
     """
     chosen, named = choose_detectors(detectors), by_name("attacks", CLASSIC if attacks is None else attacks)
     one_of("mode", mode, MODES)
-    if not isinstance(jobs, Integral) or jobs < 1:
-        raise InputError(f"jobs: {jobs!r} is not a count. Give a whole number from 1 up.")
+    check_count("jobs", jobs)
     harm = harm if isinstance(harm, str) or not isinstance(harm, Iterable) else list(harm)
     grid = make_grid(
         attacks=named,
@@ -144,7 +142,7 @@ def check_folder(folder: Path, *, inputs: list[Any]) -> None:
     files = [source for source in inputs if isinstance(source, str | os.PathLike)]
     for name in (journal.NAME, *_TABLES, *_TEXTS, *plots.NAMES):
         # Every grid leaves its journal, so in a folder without one, such files are somebody else's.
-        check_target(folder / name, inputs=files, ours="" if (folder / journal.NAME).exists() else "(?!)")
+        check_target(folder / name, inputs=files, replace=(folder / journal.NAME).exists())
 
 
 def _save(evaluation: Evaluation, folder: Path) -> None:

@@ -13,6 +13,7 @@ from shilling_guard.evaluation.attacks.options import (
     NUKES,
     PLAYED,
     campaign_models,
+    check_count,
     check_seed,
     one_of,
     share_or_count,
@@ -79,8 +80,7 @@ def make_grid(
     for filler in set(fillers) - {None}:
         share_or_count("fillers", filler, 1, least=0)
     for count in set(targets) - {None}:
-        if not isinstance(count, Integral) or int(count) < 1:
-            raise InputError(f"targets: {count!r} is not a count. Give whole numbers from 1 up.")
+        check_count("targets", count)
     for direction in directions:
         one_of("directions", direction, DIRECTIONS)
     for timing in timings:

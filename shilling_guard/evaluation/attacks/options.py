@@ -49,6 +49,11 @@ def share_or_count(option: str, given: float, whole: int, *, least: int = 1) -> 
     )
 
 
+def check_count(option: str, count: object) -> None:
+    if not isinstance(count, Integral) or isinstance(count, bool) or int(count) < 1:
+        raise InputError(f"{option}: {count!r} is not a count. Give a whole number from 1 up.")
+
+
 def check_seed(seed: int) -> None:
     if not isinstance(seed, Integral) or seed < 0:
         raise InputError(f"seed: {seed!r} cannot seed a generator. Give a whole number from 0 up.")

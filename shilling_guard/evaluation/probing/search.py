@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable
 from itertools import product
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,7 @@ import pandas as pd
 from shilling_guard.core.arrays import Floats, Ints
 from shilling_guard.core.errors import InputError
 from shilling_guard.evaluation.attacks.injection import victim_of
-from shilling_guard.evaluation.attacks.options import DIRECTIONS, check_seed, one_of
+from shilling_guard.evaluation.attacks.options import DIRECTIONS, check_count, check_seed, one_of
 from shilling_guard.evaluation.attacks.site import Site
 from shilling_guard.evaluation.attacks.victim import Rows, Victim
 from shilling_guard.evaluation.plain import load_aloud, plain_table
@@ -52,7 +51,7 @@ def exposure(
     check_seed(seed)
     one_of("direction", direction, DIRECTIONS)
     for option, count in (("budget", budget), ("runs", runs)):
-        _check_count(option, count)
+        check_count(option, count)
     table = load_aloud(ratings)
     victim = victim_of(table)
     if victim.low == victim.high:
@@ -171,7 +170,7 @@ class Climb:
 
 def _chosen(table: RatingTable, site: Site, items: Any) -> Ints:
     if not isinstance(items, Iterable):
-        _check_count("items", items)
+        check_count("items", items)
         return np.sort(site.targets(np.arange(min(items, len(table.items))) % 2 == 0, ratings=_TYPICAL))
     names = [items] if isinstance(items, str) else list(items)
     codes = table.items.astype(str).get_indexer([str(name) for name in names])  # 7 and "7" are one item.
@@ -181,8 +180,3 @@ def _chosen(table: RatingTable, site: Site, items: Any) -> Ints:
             f"Give ids as it holds them, such as {table.items[:1].tolist()[0]!r}."
         )
     return np.unique(codes)
-
-
-def _check_count(option: str, count: Any) -> None:
-    if not isinstance(count, Integral) or isinstance(count, bool) or int(count) < 1:
-        raise InputError(f"{option}: {count!r} is not a count. Give a whole number from 1 up.")

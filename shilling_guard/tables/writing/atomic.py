@@ -89,10 +89,13 @@ def real_path(path: PathLike) -> Path:
     return Path(os.path.realpath(os.path.expanduser(path)))
 
 
-def check_target(target: PathLike, *, inputs: Iterable[PathLike] = (), ours: str = "") -> None:
+def check_target(
+    target: PathLike, *, inputs: Iterable[PathLike] = (), ours: str = "", replace: bool = True
+) -> None:
     """Refuse a place that cannot or must not be written, before any long work.
 
     Where we chose the name, a file is replaced only if its beginning matches the pattern `ours`.
+    With no beginning to know it by, the caller says whether to `replace` it.
     """
     path = real_path(target) if not os.path.exists(target) or str(target).startswith("~") else Path(target)
     inputs = ["/dev/stdin" if source == "-" else os.path.expanduser(file_of(source)) for source in inputs]
@@ -110,7 +113,7 @@ def check_target(target: PathLike, *, inputs: Iterable[PathLike] = (), ours: str
         if not os.access(path, os.W_OK):
             raise InputError(f"Cannot write {target}: it is read-only. Choose another name.")
         with path.open(encoding="utf-8", errors="replace") if ours else io.StringIO() as file:
-            if not re.match(ours, file.read(2000).lstrip()):
+            if not (replace and re.match(ours, file.read(2000).lstrip())):
                 raise InputError(
                     f"{target} was not written by shilling-guard, or was changed since, so it is not "
                     "replaced. Move it, or choose another place."
