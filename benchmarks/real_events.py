@@ -42,7 +42,7 @@ FAKES = {
     "amazon-magazines": ["farm", "spliced"],
 }
 CAREFUL, CATCHABLE = ["trickle", "smear", "wide-broker", "hired", "launch"], 3
-PAIR, DAY = ["user", "item"], 86_400
+PAIR = ["user", "item"]
 
 
 def pairs(ratings: pd.DataFrame) -> pd.MultiIndex:
@@ -236,37 +236,20 @@ def outcome(
     }
 
 
-def played(folder: Path, name: str, kind: str, seed: int) -> dict:
-    attack = sg.evaluation.inject(baseline(folder, name)[0], attack=kind, seed=seed, keep_ids=True)
+def played(folder: Path, name: str, kind: str, seed: int, **options: object) -> dict:
+    attack = sg.evaluation.inject(baseline(folder, name)[0], attack=kind, seed=seed, keep_ids=True, **options)
     return outcome(folder, name, attack.ratings, attack.planted, attack.targets)
-
-
-def wave(ratings: pd.DataFrame, count: int, kind: str, seed: int) -> tuple[pd.DataFrame, np.ndarray, list]:
-    """In the same three days, each of many small items gets 30 one-rating accounts of its own."""
-    rng, times = np.random.default_rng(seed), ratings["timestamp"].astype(np.int64)
-    start, tick = times.quantile(rng.uniform(0.6, 0.9), "lower"), np.gcd.reduce(times)
-    items = ratings.groupby("item").agg(
-        size=("rating", "size"), mean=("rating", "mean"), first=("timestamp", "min")
-    )
-    has_room = (items["mean"] > ratings["rating"].mean()) == (kind == "bomb")
-    items = items[has_room & (items["size"] >= 5) & (items["first"] < start)].sample(frac=1, random_state=rng)
-    targets = items["size"].clip(lower=60).nsmallest(count).index.tolist()
-    added = pd.DataFrame({"item": np.repeat(targets, 30)})
-    added["user"] = "wave-" + added.index.astype(str)
-    added["rating"] = ratings["rating"].agg("min" if kind == "bomb" else "max")
-    added["timestamp"] = start + rng.integers(3 * DAY, size=len(added)) // tick * tick
-    attacked = pd.concat([ratings, added], ignore_index=True)
-    return attacked, attacked.index >= len(ratings), targets
 
 
 def many_at_once(options: Namespace) -> None:
     rows, sales = [], []
     for name, seed in each_case(options, options.tables or [*LOGS, "generated"], seeds_of(options)):
         for count in (20, 50, 200) if name == "generated" else (150,):
-            for kind in ("bomb", "push"):
-                attacked, planted, targets = wave(baseline(options.data, name)[0], count, kind, seed)
-                case = {"table": name, "attack": kind, "items": len(targets)}
-                rows.append(case | outcome(options.data, name, attacked, planted, targets))
+            for way in ("nuke", "push"):
+                case = {"table": name, "direction": way, "items": count}
+                rows.append(
+                    case | played(options.data, name, "many-at-once", seed, targets=count, direction=way)
+                )
         sales.append({"table": name} | played(options.data, name, "sale", seed))
     show(
         "Many items attacked within three days", pd.DataFrame(rows).groupby(list(case), sort=False).mean(), 2

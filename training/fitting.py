@@ -50,6 +50,10 @@ _SETTINGS = {
     "force_col_wise": True,
     "verbosity": -1,
 }
+# A flag takes a far surer score than a finding does, so its trees are deeper and choose their bounds.
+# Each sees half of the rows, which keeps them smooth.
+_FINER = {"max_depth": 7, "num_leaves": 24, "learning_rate": 0.08, "extra_trees": False, "max_bin": 63}
+_FINER |= {"bagging_fraction": 0.5, "bagging_freq": 1, "feature_fraction": 0.3}
 # A direction holds for the question that its feature was written for. These tell a target from cover.
 _OF_AIM = {"disguise", "cover", "likely disguise", "widest gap", "most raters", "least known", "rival"}
 _OF_AIM |= {"gap", "gap before", "gap after", "beyond taste", "contradiction"}
@@ -60,8 +64,7 @@ RECIPES = {
     "added": Recipe(400, _OF_AIM, blur=0.3),
     "aimed": Recipe(350, {*FEATURES["aimed"]} - _OF_AIM - _OF_BOTH, blur=0.1),
     "tied": Recipe(50, {*FEATURES["tied"]} - {"jobs"}, blur=0.2),
-    # A flag takes a far surer score than a finding does, so this part gets finer trees.
-    "fake": Recipe(700, full_say=30, settings={"max_depth": 7, "num_leaves": 24, "learning_rate": 0.12}),
+    "fake": Recipe(500, full_say=30, settings=_FINER),
     "shared": Recipe(800, blur=0.1, settings={"learning_rate": 0.08}),
 }
 _COVER = 0.2  # An attack has far more cover than targets, and it matters less.

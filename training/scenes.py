@@ -20,6 +20,7 @@ from shilling_guard.evaluation.attacks.live import LIVE_ATTACKS
 from shilling_guard.evaluation.attacks.orders import make_orders
 from shilling_guard.evaluation.attacks.site import Site
 from shilling_guard.evaluation.attacks.timing import on_the_tables_grid
+from shilling_guard.evaluation.probing.recipes import NEW, Recipe, cook
 from shilling_guard.tables.decisions import FAKE, GENUINE
 from training import crowds
 from training.chance import between, drawn
@@ -126,6 +127,21 @@ def careful(site: Site) -> pd.DataFrame:
     return named(site, site.rng.choice(["trickle", "smear", "drip", "soft"]))
 
 
+def patient(site: Site) -> pd.DataFrame:
+    """What `exposure` gets furthest with: new accounts that take their time, most of them under cover."""
+    rng, victim = site.rng, site.victim
+    recipe = Recipe(
+        rng.choice(["push", "nuke"]) if victim.low < victim.high else "push",
+        NEW,
+        values=rng.choice(["extreme", "mixed"]) if victim.low < victim.high else "extreme",
+        timing="traffic" if victim.time is None else rng.choice(["traffic", "season"]),
+        cover=rng.choice(["none", "spliced", "best-sellers"]),
+    )
+    targets = site.targets(np.full(rng.integers(1, 5), recipe.direction == "push"), ratings=(20, 100))
+    rows = pd.DataFrame(cook(site, recipe, targets, round(between(rng, 20, 80)))._asdict())
+    return rows.assign(job=rows["item"].isin(targets) * UNTIED, fake=float(recipe.cover != "none"))
+
+
 def live(site: Site) -> pd.DataFrame:
     attack = site.rng.choice([*LIVE_ATTACKS, "trickle", "smear", "wide-broker"])
     return named(site, attack, direction="nuke" if site.rng.random() < 0.25 else "push")
@@ -159,6 +175,7 @@ PLAYS: dict[str, Callable[[Site], pd.DataFrame]] = {
     **{play.__name__: play for play in (crowds.influx, crowds.swing, crowds.workshop, crowds.surge)},
     **{play.__name__: play for play in (crowds.wave, crowds.boycott, crowds.pool, crowds.farm, crowds.ring)},
     **{name: partial(named, attack=name) for name in (*HARMLESS_EVENTS, "trickle", "smear")},
+    "patient": patient,
     "welcome": crowds.welcome,
     "raids": partial(raids, quiet=False),
     "quiet_raids": partial(raids, quiet=True),
@@ -215,6 +232,7 @@ SERIES = [
     Series(110, {"ring": 1}, (*_SHOPS[:4], "generated")),
     Series(130, {"live": 2, "surge": 1, "pool": 1}, _PROFILES, reviewed=1),
     Series(320, {"defect": 5, "hit": 4, "swing": 2}),
+    Series(240, {"patient": 5, "welcome": 1}, (*_SHOPS, "ml-100k", "movielens-2016", "generated")),
 ]
 N_SCENES = sum(series.scenes for series in SERIES)
 _LABELLED_EVERY = 60  # scenes

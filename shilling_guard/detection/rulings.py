@@ -26,10 +26,11 @@ def with_rulings(rows: pd.DataFrame, verdict: Verdict, columns: Columns) -> pd.D
 
     ratings = columns.on_items(np.unique(periods.item))
     period = periods.holding(ratings.item, ratings.time)
+    period_of_named = periods.holding(*parts[0][["item", "time"]].to_numpy().T)
     is_open = ~verdict.flagged[ratings.user] & (verdict.decided[ratings.user] != GENUINE)
     for place in np.flatnonzero(periods.verdict == FAKE):
         item, inside = periods.item[place], period == place
-        known = parts[0][periods.holding(*parts[0][["item", "time"]].to_numpy().T) == place]
+        known = parts[0][period_of_named == place]
         push = _is_push(ratings.value[inside], ratings.value[(ratings.item == item) & ~inside])
         # It joins the finding that it was made on. If that has faded, the period is a surge of its own.
         own = {"owner": -1 - place, "group": -1 - place, "push": push, "kind": SURGE, "probability": 1.0}
