@@ -115,7 +115,7 @@ class Questions:
             return said + f". The surge also has {more}" * (len(rows) > 1)
         # An account is listed under one campaign, and may have rated the targets of another.
         mixed = count > flagged or (found.verdict.planted.campaign == number).any() or others
-        noun = "real-looking account" if not flagged else "account" if mixed else "flagged account"
+        noun = "real-looking account" if others and not flagged else "account" if mixed else "flagged account"
         verb = (
             "promoted"
             if not found.table.has_ratings
@@ -129,7 +129,9 @@ class Questions:
             counted(others, "real-looking account")
         ] * bool(others)
         whole = whole * (flagged + others != count or bool(flagged and others)) + [more] * (len(rows) > 1)
-        return said + f". The campaign has {' and '.join(whole)}" * bool(whole)
+        parts = " and ".join(filter(None, [", ".join(whole[:-1]), *whole[-1:]]))
+        elsewhere = ". Decide on these accounts in the other campaigns that list them"
+        return said + f". The campaign has {parts}" * bool(parts) + elsewhere * (not flagged + others)
 
     def _way(self, rows: Ints) -> str:
         push = self._found.verdict.targets.push[rows]

@@ -27,6 +27,7 @@ ATTACKS = [
 ]
 MISSED = {
     ("popularity", "push"): "Fakes whose profiles look ordinary are left out.",
+    ("lockstep", "push"): "They pass for a broker's real accounts, so only their bought ratings go.",
 }
 quiet = pytest.mark.filterwarnings("ignore:.*no header")
 

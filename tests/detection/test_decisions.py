@@ -31,8 +31,7 @@ def test_a_cleared_account_keeps_its_ratings_and_a_confirmed_one_goes(attack):
 
 
 @pytest.mark.parametrize("name", ["average", "broker", "slow-hijack", "hijack"])
-def test_with_everyone_cleared_there_is_no_attack(movielens, name, known_miss):
-    known_miss(name == "hijack", "Hijacked accounts that rate during their own visits are often missed.")
+def test_with_everyone_cleared_there_is_no_attack(movielens, name):
     ratings = inject(movielens, attack=name, seed=5).ratings
     members = sg.detect(ratings).accounts.query("reason != 'no sign of a campaign'")["user"]
     assert len(members) >= (15 if name == "slow-hijack" else 20)  # It has about 20 accounts.
@@ -57,9 +56,9 @@ def test_confirmed_fakes_do_not_sweep_in_raters_that_nothing_tells_apart(shop):
     assert flagged(sg.detect(shop, decisions=dict.fromkeys(confirmed, "fake"))) == set(confirmed)
 
 
-@pytest.mark.xfail(strict=True, reason="One more account, near the cut-off, changes sides.")
 @pytest.mark.parametrize(("table", "name"), [("movielens", "average"), ("shop", "farm")])
-def test_a_few_wrong_decisions_change_only_their_own_accounts(request, table, name):
+def test_a_few_wrong_decisions_change_only_their_own_accounts(request, known_miss, table, name):
+    known_miss(name == "average", "One more account, near the cut-off, changes sides.")
     honest = request.getfixturevalue(table)
     attack, rng = inject(honest, attack=name, size=60, seed=7, keep_ids=True), np.random.default_rng(7)
     wrong = dict.fromkeys(attack.accounts[:5], "genuine")

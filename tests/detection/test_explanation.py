@@ -33,10 +33,10 @@ def assert_adds_up(explanation):
     ("table", "name"), [("movielens", "random"), ("movielens", "broker"), ("shop", "bomb")]
 )
 def test_the_weights_add_up_and_the_facts_can_be_counted_again(request, table, name):
-    ratings = inject(request.getfixturevalue(table), attack=name, seed=8).ratings
-    result = sg.detect(ratings)
-    clerk = Clerk(ratings, result)
-    for user in some_of(result):
+    attack = inject(request.getfixturevalue(table), attack=name, seed=8)
+    result = sg.detect(attack.ratings)
+    clerk = Clerk(attack.ratings, result)
+    for user in [*attack.accounts[:2], *some_of(result)]:
         assert_adds_up(explanation := result.explain(user))
         facts = explanation.evidence.set_index("part")["fact"].drop("base rate")
         # The rating names the item that the other facts are about.

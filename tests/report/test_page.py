@@ -251,3 +251,9 @@ def test_numbers_are_rounded_for_their_use():
         "24 hours",
         "5 days",
     ]
+
+
+def test_a_finding_whose_accounts_are_all_listed_elsewhere_says_where_to_decide(stage, pushed):
+    found = stage(pushed, (range(1, 31), [9999], "bought ratings"), (range(1, 31), [], "fake accounts"))
+    said = "30 ratings by accounts pushed up item 9999. Decide on these accounts in the other campaigns"
+    assert said in words(section(render_report(found), "next"))
