@@ -13,6 +13,8 @@ import joblib
 import numba
 from threadpoolctl import ThreadpoolController
 
+from shilling_guard.core.kernel_cache import KernelCache
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 Part = TypeVar("Part")
 
@@ -25,19 +27,15 @@ def kernel(function: Function) -> Function:
     Kernels are plain loops that fill arrays which they are given. Each NumPy call within one would be
     compiled too, and the first run waits for that.
     """
-    options = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz", "arcp"}}
-    options["no_cfunc_wrapper"] = True
-    with suppress(RuntimeError, OSError):
-        cached = numba.njit(cache=True, **options)(function)
-        os.makedirs(cached.stats.cache_path, exist_ok=True)  # numba checks no folder for code in a zip.
-        if os.access(cached.stats.cache_path, os.W_OK):
-            return cast(Function, cached)
-    return cast(Function, numba.njit(**options)(function))  # Each process compiles for itself.
+    fastmath = {"reassoc", "contract", "nsz", "arcp"}
+    compiled = numba.njit(nogil=True, error_model="numpy", fastmath=fastmath, no_cfunc_wrapper=True)(function)
+    compiled._cache = KernelCache(function)  # As `cache=True` would set numba's own.
+    return cast(Function, compiled)
 
 
 def is_cached() -> bool:
-    """Whether compiled code outlives the process."""
-    return cast(Any, kernel(is_cached)).stats.cache_path is not None
+    """Whether code that is compiled now outlives the process."""
+    return KernelCache(is_cached).cache_path is not None
 
 
 def thread_count() -> int:
