@@ -23,7 +23,7 @@ ACCOUNT_BIAS, ITEM_BIAS = FACTORS, FACTORS + 1
 # that lies further out than this many deviations weighs as much as its chance of being noise.
 NEAR = 1.5
 _LEAST_NOISE = 0.01
-LEAST_SPREAD = 1e-3
+_LEAST_SPREAD = 1e-3
 _MOST_SQUARE = 4.0  # times the noise, that one rating adds to its account's scatter
 _AREA, _ITEM_MEAN, _ACCOUNT_MEAN = WIDTH * WIDTH, ACCOUNT_BIAS * WIDTH, ITEM_BIAS * WIDTH
 _SCATTER_PRIOR = 12.0  # ratings' worth of the table's scatter in each account's
@@ -96,7 +96,15 @@ class ItemModel:
         prior = np.diag(np.where(unknown(ACCOUNT_BIAS), 1, self.item_variance)).astype(np.float32)
         return replace(self, moments=np.concatenate([self.moments, np.tile(prior, (count, 1, 1))]))
 
+    @property
+    def is_flat(self) -> bool:
+        """Whether all the ratings had one value, as likes do. L is then that value from the start."""
+        return self.spread <= _LEAST_SPREAD
+
     def fit_accounts(self, columns: Observed) -> AccountFit:
+        if self.is_flat and (columns.value == self.mean).all():
+            vectors = np.tile(unknown(ITEM_BIAS), (columns.n_users, 1))
+            return AccountFit(vectors, columns.value.copy(), columns.value.copy(), 0 * columns.value)
         vectors, fitted, left_out, deviation = self._fit(columns, np.zeros((0, WIDTH + 1, WIDTH), np.float32))
         return AccountFit(vectors, self._on_scale(fitted), self._on_scale(left_out), deviation)
 
@@ -135,7 +143,7 @@ def unknown(fixed: int) -> Floats:
 def first_model(sample: Observed, directions: Floats) -> ItemModel:
     """A start from items x directions, such as a few singular vectors of the residuals."""
     mean = float(sample.value.mean(dtype=np.float64)) if len(sample.value) else 0.5
-    spread = max(float(sample.value.std(dtype=np.float64)) if len(sample.value) else 0, LEAST_SPREAD)
+    spread = max(float(sample.value.std(dtype=np.float64)) if len(sample.value) else 0, _LEAST_SPREAD)
     raters = sample.popularity[:, None]
     vectors = np.zeros((sample.n_items, WIDTH), np.float32)
     directions = directions[:, :FACTORS] / (raters + 15) ** 0.75
@@ -157,31 +165,37 @@ def posterior(
 
     That row of `sums` is a Gram matrix and then its right-hand side. Row `fixed` of the moments is the mean.
     """
+    for k in range(_AREA):
+        work[k] = sums[row, k]
+    for a in range(WIDTH):
+        work[a * WIDTH + fixed] = work[fixed * WIDTH + a] = 0
+        work[a * WIDTH + a] += penalty[a]
+    # The sweep operator leaves minus the inverse in the lower triangle. Being positive definite, the matrix
+    # needs no pivoting. Unsigned places spare the test for a negative one.
+    for pivot in range(WIDTH):
+        for a in range(WIDTH):
+            work[_AREA + a] = work[np.uint64(a * WIDTH + pivot if a > pivot else pivot * WIDTH + a)]
+        inverse = 1 / work[np.uint64(_AREA + pivot)]
+        work[np.uint64(_AREA + pivot)] -= 1
+        for a in range(WIDTH):
+            factor = work[_AREA + a] * inverse
+            for b in range(WIDTH):
+                if b <= a:
+                    work[a * WIDTH + b] -= factor * work[_AREA + b]
+        work[np.uint64(pivot * WIDTH + pivot)] = -inverse
+    work[fixed * WIDTH + fixed] = 0
     for a in range(WIDTH):
         for b in range(WIDTH):
-            work[a * WIDTH + b] = sums[row, a * WIDTH + b] * (a != fixed) * (b != fixed)
-        work[a * WIDTH + a] += penalty[a]
-    for pivot in range(WIDTH):  # Gauss-Jordan in place; a positive definite matrix needs no pivoting.
-        inverse = 1 / work[pivot * WIDTH + pivot]
-        work[pivot * WIDTH + pivot] = 1
-        for b in range(WIDTH):
-            work[_AREA + b] = work[pivot * WIDTH + b] * inverse
-        for a in range(WIDTH):
-            factor = work[a * WIDTH + pivot]
-            work[a * WIDTH + pivot] = 0
-            for b in range(WIDTH):
-                work[a * WIDTH + b] -= factor * work[_AREA + b]
-        for b in range(WIDTH):
-            work[pivot * WIDTH + b] = work[_AREA + b]
-    work[fixed * WIDTH + fixed] = 0
+            if b < a:
+                work[b * WIDTH + a] = work[a * WIDTH + b]
     for a in range(WIDTH):
         total = 1.0 * (a == fixed)
         for b in range(WIDTH):
-            total += work[a * WIDTH + b] * (sums[row, _AREA + b] - sums[row, fixed * WIDTH + b])
+            total -= work[a * WIDTH + b] * (sums[row, _AREA + b] - sums[row, fixed * WIDTH + b])
         work[_AREA + a] = total
     for a in range(WIDTH):
         for b in range(WIDTH):
-            out[row, a * WIDTH + b] = work[_AREA + a] * work[_AREA + b] + noise * work[a * WIDTH + b]
+            out[row, a * WIDTH + b] = work[_AREA + a] * work[_AREA + b] - noise * work[a * WIDTH + b]
 
 
 @kernel

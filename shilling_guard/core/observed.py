@@ -61,7 +61,7 @@ class Observed:
 
     def only_cells(self, kept: Bools) -> "Observed":
         """The same users and items with fewer cells."""
-        return self._with_cells(np.searchsorted(cells := np.flatnonzero(kept), self.starts), cells)
+        return self._with_cells(starts_of(kept)[self.starts], np.flatnonzero(kept))
 
     def take(self, users: Ints) -> "Observed":
         """These users' columns, in this order; one may come more than once."""

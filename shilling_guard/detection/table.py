@@ -36,6 +36,10 @@ class Table:
         return self.counts.sum(axis=1)
 
     @cached_property
+    def grade_totals(self) -> Floats:
+        return self.counts.sum(axis=0)
+
+    @cached_property
     def n_scanned(self) -> int:
         """The items that are large enough to hold a window."""
         return max(int(np.count_nonzero(self.item_sizes > LEAST_RATINGS)), 1)
@@ -48,7 +52,7 @@ class Table:
 
     @cached_property
     def has_values(self) -> bool:
-        return bool(np.count_nonzero(self.counts.sum(axis=0)) > 1)
+        return bool(np.count_nonzero(self.grade_totals) > 1)
 
 
 def measure_table(columns: Columns, decided: Ints, seed: int, progress: Progress = silent) -> Table:

@@ -166,3 +166,16 @@ def test_a_round_of_the_low_rank_fit_matches_plain_linear_algebra(seed):
             plain_posterior(*fit, model.item_variance, model.noise, ACCOUNT_BIAS)[1],
             atol=1e-3,
         )
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_the_shortcut_for_likes_gives_what_the_full_fit_would(seed, monkeypatch):
+    matrix, _ = random_matrix(seed)
+    likes = replace(matrix, value=np.ones_like(matrix.value))
+    model = first_model(likes, np.random.default_rng(seed).normal(size=(likes.n_items, 10)))
+    assert model.is_flat
+    quick = model.fit_accounts(likes)
+    monkeypatch.setattr(low_rank.ItemModel, "is_flat", False)
+    full = model.fit_accounts(likes)
+    for field in ("fitted", "left_out", "deviation"):
+        assert np.allclose(getattr(quick, field), getattr(full, field), atol=2e-3)

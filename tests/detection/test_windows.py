@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.special import betaln
 
 from shilling_guard.core.observed import Observed
 from shilling_guard.detection.candidates.windows import overlapping
@@ -92,6 +93,15 @@ def test_the_nulls_are_the_distributions_that_they_are_said_to_be(rng):
     assert np.allclose(by_source, stats.betabinom.logpmf(counts, 20, worth * share, worth * (1 - share)))
     volume = np.exp(likelihood.log_arrivals(np.arange(2000.0), np.zeros(2000), expected, share, 0))
     assert np.average(np.arange(2000), weights=volume) == pytest.approx(expected, rel=1e-3)
+
+
+def test_the_beta_binomial_holds_for_parts_of_ratings_and_at_any_size(rng):
+    total, worth = 10 ** rng.uniform(-2, 5, (2, 500))
+    hits, share = total * rng.choice([0, 0.01, 0.5, 1], 500), rng.uniform(1e-4, 1 - 1e-4, 500)
+    a, b = worth * share, worth * (1 - share)
+    ways = -np.log(total + 1) - betaln(hits + 1, total - hits + 1)
+    plain = ways + betaln(a + hits, b + total - hits) - betaln(a, b)
+    assert np.allclose(likelihood.log_beta_binomial(hits, total, share, worth), plain, rtol=0, atol=1e-8)
 
 
 def test_the_evidence_is_a_sum_over_how_many_ratings_were_added(rng):

@@ -163,7 +163,7 @@ def _grown(
         signature, left_out = fit_signature(inputs, alike, unlike, ridge=OWN_RIDGE)
         ratios = log_ratios(scores, signature[None])[:, 0]
         ratios[rows] = left_out
-        member = (seeds + _others_among(ratios, lead, (1 - seeds) * judged)) * judged
+        member[judged] = seeds[judged] + _others_among(ratios[judged], lead[judged], 1 - seeds[judged])
     return ratios, member
 
 
@@ -179,8 +179,8 @@ def _others_among(ratios: Floats, lead: Floats, free: Floats) -> Floats:
 
     def density(at: Floats, centre: float, scale: float) -> Floats:
         """The log of the logistic one. Real accounts stray further than a normal one allows."""
-        half = (at - centre) / scale / 2
-        return -2 * np.logaddexp(half, -half) - np.log(scale)
+        far = np.abs(at - centre) / scale
+        return -far - 2 * np.log1p(np.exp(-far)) - np.log(scale)
 
     high, wide = hump(lead)
     others = free * expit(3 * (ratios - high))

@@ -3,15 +3,17 @@
 A mixture of added and organic ratings is fitted to each group of candidates. Its terms become features.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit
 
 from shilling_guard.core.arrays import Floats, Ints
+from shilling_guard.core.jit import in_blocks
 from shilling_guard.detection.candidates.lockstep import find_links
 from shilling_guard.detection.candidates.windows import Candidates
-from shilling_guard.detection.grades import BANDS, N_GRADES, grade_of
+from shilling_guard.detection.grades import BAND_BITS, BANDS, N_GRADES, grade_of
 from shilling_guard.detection.profiles.signature import OWN_RIDGE, fit_signature, made_up, sharpened, terms
 from shilling_guard.detection.ratings import Ratings, ratings_of
 from shilling_guard.detection.table import Table
@@ -42,21 +44,30 @@ def fit_mixture(table: Table, candidates: Candidates, chance: Floats) -> Mixture
     large = np.bincount(group, candidates.total(weight))[group] >= _OWN_SIGNATURE
     # Doubtful candidates are kept apart, so that they do not blur the signature of sure ones.
     batch, found = np.where(large, group, -1 - (chance < 0.5)), np.zeros((4, len(weight)))
-    organic = ratings_of(table.profiles.reference.sample, table.profiles.sample)
-    organic = organic.where(slice(None, None, 1 + len(organic.user) // (30 * _COMPARED)))
-    for number in np.unique(batch):
-        kept = batch == number
-        some = candidates.where(kept)
-        found[:, kept[candidates.owner]] = _fitted(table, some, chance[kept], group[kept], organic)
+    numbers, organic = np.unique(batch), _Organic(table)
+
+    def fit(start: int, stop: int) -> None:
+        here = np.isin(batch, numbers[start:stop])
+        several, places, rows = (
+            candidates.where(here),
+            np.flatnonzero(here),
+            np.flatnonzero(here[candidates.owner]),
+        )
+        for number in numbers[start:stop]:
+            kept = batch[here] == number
+            some = several.where(kept), chance[places[kept]], group[places[kept]]
+            found[:, rows[kept[several.owner]]] = _fitted(table, *some, organic)
+
+    in_blocks(fit, len(numbers), block=math.isqrt(len(numbers)) + 1)
     return Mixture(*found)
 
 
-def _fitted(table: Table, some: Candidates, chance: Floats, group: Ints, organic: Ratings) -> Mixture:
+def _fitted(table: Table, some: Candidates, chance: Floats, group: Ints, organic: "_Organic") -> Mixture:
     owner, members, profiles, planted = some.owner, some.members, table.profiles, some.guess
     account, trust = np.unique(members.user, return_inverse=True)[1], (chance / chance.max())[owner]
-    signature = _Signature(table, some, planted * trust, organic)
-    grade, usual = grade_of(members.value), (table.counts.sum(axis=0) + 1) / table.counts.sum()
-    inside, reach = some.distance == 0, (profiles.sizes[members.user] - 1) / table.counts.sum()
+    signature = _Signature(table, some, planted * trust, organic.like(some, planted * trust))
+    grade, usual = grade_of(members.value), (table.grade_totals + 1) / table.grade_totals.sum()
+    inside, reach = some.distance == 0, (profiles.sizes[members.user] - 1) / table.grade_totals.sum()
     pair = np.unique(account * (group.max() + 1) + group[owner], return_inverse=True)[1]
     for _ in range(_STEPS):
         count = some.total(planted) + 1e-3
@@ -93,9 +104,14 @@ def _fitted(table: Table, some: Candidates, chance: Floats, group: Ints, organic
 class _Signature:
     """A logistic regression of the added ratings' accounts against the raters of like items."""
 
-    def __init__(self, table: Table, some: Candidates, weight: Floats, organic: Ratings) -> None:
+    def __init__(self, table: Table, some: Candidates, weight: Floats, compared: Ratings) -> None:
         profiles, members = table.profiles, some.members
-        compared = _like(table, some, weight, organic)
+        # Accounts with no profile differ only in their history, so one row stands for many.
+        history = table.mark(compared) % 2 ** len(BY_HISTORY)
+        who = np.where(profiles.judged[compared.user], compared.user, -profiles.sizes[compared.user])
+        keys = who.astype(np.int64) * 2 ** len(BY_HISTORY) + history
+        _, first, self._repeats = np.unique(keys, return_index=True, return_counts=True)
+        compared = compared.where(first)
         self._facts = np.vstack([self._of(table, members), self._of(table, compared)])
         self._sizes = profiles.sizes[np.r_[members.user, compared.user]]
         # Where they look like one family of decoys, its signature is a far better start than none.
@@ -115,12 +131,19 @@ class _Signature:
         # A script often gives all its accounts one size, which a smooth signature cannot see.
         same_size = np.convolve(np.bincount(sizes, alike, 3), np.ones(3), "same")[sizes] - alike
         inputs = np.column_stack([self._facts[rows], 5 * same_size / (alike.sum() + 1)])
-        unlike = (1 - member) * np.where(rows < len(account), 0.25, 1)
-        some = np.r_[0 : len(chief) : 1 + len(chief) // _COMPARED, len(chief) : len(rows)]
+        unlike = np.r_[(1 - member[: len(chief)]) / 4, self._repeats]
+        some = np.arange(0, len(chief), 1 + len(chief) // _COMPARED)
+        used = np.r_[some, len(chief) : len(rows)]
         self._fitted, left_out = fit_signature(
-            inputs[some], alike[some], unlike[some], prior=self._prior, start=self._fitted, ridge=OWN_RIDGE
+            inputs[used],
+            alike[used],
+            unlike[used],
+            prior=self._prior,
+            start=self._fitted,
+            ridge=OWN_RIDGE,
+            left_out=len(some),
         )
-        ratios = inputs @ self._fitted
+        ratios = inputs[: len(chief)] @ self._fitted
         ratios[some] = left_out
         return ratios[account]
 
@@ -131,15 +154,28 @@ class _Signature:
         return np.hstack([profile, 5 * history], dtype=np.float32)
 
 
-def _like(table: Table, some: Candidates, weight: Floats, organic: Ratings) -> Ratings:
-    """Ratings in the same bands, of other items about as popular. Larger candidates get more."""
-    count = some.total(weight)
-    share, spread = np.cumsum(count + 1e-9), np.arange(len(organic.user)) * (5**0.5 - 1) / 2 % 1
-    dealt = np.searchsorted(share / share[-1], spread)
-    rows = np.flatnonzero(
-        BANDS[some.windows.band[dealt], grade_of(organic.value)]
-        & ~np.isin(organic.item, some.windows.item[count >= 1])
-        & ~np.isin(organic.user, some.members.user[weight > 0.5])
-    )
-    gap = np.log1p(table.item_sizes[organic.item[rows]]) - np.log1p(some.surprise.size - count)[dealt[rows]]
-    return organic.where(rows[np.argsort(np.abs(gap), kind="stable")[:_COMPARED]])
+class _Organic:
+    """A sample of the table's ratings, for added ones to be compared with."""
+
+    def __init__(self, table: Table) -> None:
+        ratings = ratings_of(table.profiles.reference.sample, table.profiles.sample)
+        self._ratings = ratings = ratings.where(slice(None, None, 1 + len(ratings.user) // (30 * _COMPARED)))
+        self._bands, self._log_size = (
+            BAND_BITS[grade_of(ratings.value)],
+            np.log1p(table.item_sizes[ratings.item]),
+        )
+        self._spread = np.arange(len(ratings.user)) * (5**0.5 - 1) / 2 % 1
+
+    def like(self, some: Candidates, weight: Floats) -> Ratings:
+        """Ratings in the same bands, of other items about as popular. Larger candidates get more."""
+        count, ratings = some.total(weight), self._ratings
+        share = np.cumsum(count + 1e-9)
+        dealt = np.searchsorted(share / share[-1], self._spread)
+        rows = np.flatnonzero(self._bands >> some.windows.band[dealt] & 1)
+        rows = rows[~np.isin(ratings.item[rows], some.windows.item[count >= 1])]
+        rows = rows[~np.isin(ratings.user[rows], some.members.user[weight > 0.5])]
+        gap = np.abs(self._log_size[rows] - np.log1p(some.surprise.size - count)[dealt[rows]])
+        if len(rows) > _COMPARED:
+            near = gap <= np.partition(gap, _COMPARED)[_COMPARED]
+            rows, gap = rows[near], gap[near]
+        return ratings.where(rows[np.argsort(gap, kind="stable")[:_COMPARED]])

@@ -205,7 +205,7 @@ def _confirmed(x: Case) -> Floats:
 
 
 def _usual_in_band(x: Case) -> Floats:
-    return (BANDS @ x.table.counts.sum(axis=0) / x.table.counts.sum())[x.c.windows.band]
+    return (BANDS @ x.table.grade_totals / x.table.grade_totals.sum())[x.c.windows.band]
 
 
 def _newcomers(x: Case) -> Floats:

@@ -99,11 +99,12 @@ def fit_signature(
     prior: Floats | None = None,
     start: Floats | None = None,
     ridge: float = _RIDGE,
+    left_out: int | None = None,
 ) -> tuple[Floats, Floats]:
     """Ridge logistic regression; each row counts `alike` times in the group and `unlike` times outside it.
 
     The coefficients are drawn towards `prior`. Returns the signature, and each row's log ratio as if
-    that row had been left out of the fit.
+    that row had been left out of the fit. `left_out` keeps those to so many first rows.
     """
     inputs = inputs.astype(np.float64)
     weight = alike + unlike
@@ -112,8 +113,9 @@ def fit_signature(
 
     def loss(coefficients: Floats) -> float:
         logit = inputs @ coefficients + offset
+        softplus = np.maximum(logit, 0) + np.log1p(np.exp(-np.abs(logit)))  # `logaddexp` is far slower.
         penalty = ridge / 2 * np.sum((coefficients - centre) ** 2)
-        return float(weight @ np.logaddexp(0, logit) - alike @ logit + penalty)
+        return float(weight @ softplus - alike @ logit + penalty)
 
     signature = centre if start is None else start
     best = loss(signature)
@@ -128,6 +130,7 @@ def fit_signature(
         signature, gain, best = signature - step, best - trial, trial
         if gain < 0.02:
             break
+    inputs, slope, bend = inputs[:left_out], slope[:left_out], bend[:left_out]
     leverage = np.einsum("ij,ij->i", inputs @ inverse, inputs)
     return signature, inputs @ signature + slope * leverage / np.maximum(1 - bend * leverage, 0.05)
 

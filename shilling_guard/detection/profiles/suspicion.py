@@ -45,7 +45,7 @@ def learn_signatures(ordinary: Floats, families: Floats) -> Floats:
         unlike = np.r_[trust, np.zeros(families.shape[1])]
         signatures = np.array(
             [
-                fit_signature(rows, is_decoy, unlike, start=last)[0]
+                fit_signature(rows, is_decoy, unlike, start=last, left_out=0)[0]
                 for rows, last in zip(stacked, signatures, strict=True)
             ]
         )

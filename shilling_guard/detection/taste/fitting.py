@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from shilling_guard.core.arrays import Bools, Floats
-from shilling_guard.core.low_rank import LEAST_SPREAD, ItemModel
+from shilling_guard.core.low_rank import ItemModel
 from shilling_guard.detection.columns import Columns
 from shilling_guard.detection.distrust import Distrust
 from shilling_guard.detection.taste.anomalies import Residuals, count_residuals
@@ -35,7 +35,7 @@ def relearn_taste(model: ItemModel, columns: Columns, distrust: Distrust, fixed:
 
 
 def _fitted(model: ItemModel, columns: Columns, distrust: Distrust) -> ItemModel:
-    if model.spread <= LEAST_SPREAD:  # Likes have one value, and L is that from the start.
+    if model.is_flat:
         return model
     for _ in range(int(np.clip(_CELLS_IN_ALL // columns.sizes.sum(), *_PASSES))):
         model = model.updated(_statistics(model, columns, distrust))

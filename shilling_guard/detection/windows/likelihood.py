@@ -7,9 +7,9 @@ a heavy tail, under which the window becomes more likely or less when some ratin
 import math
 
 import numpy as np
-from scipy.special import gammaln
 
 from shilling_guard.core.arrays import Bools, Floats, Ints
+from shilling_guard.core.jit import kernel
 from shilling_guard.detection.windows.norms import ODD_SHARE
 
 # The shares tried for how many were added: of the source's ratings in the band, and of other raters' there.
@@ -104,17 +104,37 @@ def _log_values(
 
 def log_beta_binomial(hits: Floats, total: Floats, share: Floats, worth: Floats) -> Floats:
     """0 where `worth` is. SciPy's betabinom would be several times slower, and takes whole counts alone."""
-    hits, misses, a, b = np.broadcast_arrays(
-        hits, np.maximum(total - hits, 0), worth * share, worth * (1 - share)
-    )
-    out, some = np.zeros(hits.shape), a > 0
-    hits, misses, a, b = hits[some], misses[some], a[some], b[some]
-    out[some] = _log_ways(a, hits) + _log_ways(b, misses) - _log_ways(a + b, hits + misses)
+    fields = np.array(np.broadcast_arrays(hits, total, share, worth), np.float64)
+    out = np.zeros(fields.shape[1:])
+    _log_beta_binomial(fields.reshape(4, -1), out.reshape(-1))
     return out
 
 
-def _log_ways(shape: Floats, count: Floats) -> Floats:
-    return gammaln(shape + count) - gammaln(shape) - gammaln(count + 1)
+@kernel
+def _log_beta_binomial(fields: Floats, out: Floats) -> None:
+    for k in range(len(out)):
+        hits, misses = fields[0, k], fields[1, k] - fields[0, k] if fields[1, k] > fields[0, k] else 0.0
+        a, b = fields[3, k] * fields[2, k], fields[3, k] * (1 - fields[2, k])
+        if a > 0:
+            out[k] = _log_ways(a, hits) + _log_ways(b, misses) - _log_ways(a + b, hits + misses)
+
+
+@kernel
+def _log_ways(shape: float, count: float) -> float:
+    """The log of gamma(shape + count) / gamma(shape) / gamma(count + 1), to within 1e-10.
+
+    Each gamma is stepped up to where Stirling's series holds, and the three share one log for the steps.
+    """
+    if count == 0:
+        return 0.0
+    total, steps = -0.5 * math.log(2 * math.pi), 1.0
+    for x, sign in ((shape + count, 1.0), (shape, -1.0), (count + 1, -1.0)):
+        product = x * (x + 1) * (x + 2) * (x + 3) * (x + 4) * (x + 5)
+        steps, x = steps / product if sign > 0 else steps * product, x + 6
+        square = 1 / (x * x)
+        series = (1 / 12 - square * (1 / 360 - square * (1 / 1260 - square / 1680))) / x
+        total += sign * ((x - 0.5) * math.log(x) - x + series)
+    return total + math.log(steps)
 
 
 def _log_sum(terms: Floats) -> Floats:

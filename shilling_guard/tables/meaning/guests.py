@@ -81,8 +81,8 @@ def _many_people(user: Coded, item: Coded, texts: pa.Array, plain: Bools) -> Boo
     """Which ids rate far more than anyone could, or the same items again and again where others do not."""
     doubtful = as_bools(pc.is_in(texts, pa.array(_DOUBTFUL))) & ~plain
     sizes = np.bincount(user.codes + 1, minlength=len(texts) + 1)[1:]
-    is_name = as_bools(pc.match_substring_regex(texts, r"^[\pL .'-]+$")) & ~plain
-    suspect = doubtful | (is_name & (sizes > _SHARED_REPEATS))
+    suspect, busy = doubtful.copy(), np.flatnonzero((sizes > _SHARED_REPEATS) & ~plain)
+    suspect[busy] |= as_bools(pc.match_substring_regex(texts.take(busy), r"^[\pL .'-]+$"))
     if not suspect.any():
         return suspect
     keys, counts = _pairs(user, item, np.r_[suspect, False][user.codes])
