@@ -1,6 +1,8 @@
 """The method from end to end, on columns wherever they are kept."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -62,9 +64,8 @@ def analyse(
         verdict, sample, everyone = no_verdict(sizes, decided), None, columns.take(np.arange(len(sizes)))
         verdict = with_campaigns(replace(verdict, periods=periods), nothing_named(len(sizes)), columns)
         dossier = gather_dossier(verdict, columns)
-        start = first_model(
-            everyone, learn_reference(everyone, np.random.default_rng(options.seed)).tastes.items
-        )
+        tastes = learn_reference(everyone, np.random.default_rng(options.seed)).tastes
+        start = partial(first_model, everyone, tastes.items)
     columns.release()
     progress("Fitting tastes and checking each rating")
     model, residuals = learn_taste(start, columns, verdict.distrust, options.noise)
@@ -81,7 +82,7 @@ def judge(
     *,
     unseen: Floats | float = 0,
     progress: Progress = silent,
-) -> tuple[Verdict, Dossier, Ints, ItemModel]:
+) -> tuple[Verdict, Dossier, Ints, Callable[[], ItemModel]]:
     """The verdict and its dossier, the sample that it rests on, and a start for L."""
     table, model = measure_table(columns, decided, options.seed, progress), models.shipped()
     scores = score(table, propose(table), model)
@@ -103,4 +104,4 @@ def judge(
     verdict = with_campaigns(verdict, named_by(decision, scores), columns, unseen)
     verdict = replace(verdict, events=find_events(table, verdict.distrust))
     dossier = gather_dossier(verdict, columns, profiles)
-    return verdict, dossier, profiles.sample, first_model(reference.sample, reference.tastes.items)
+    return verdict, dossier, profiles.sample, partial(first_model, reference.sample, reference.tastes.items)

@@ -1,5 +1,6 @@
 """L: the low-rank fit, without the ratings that campaigns planted."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -15,13 +16,20 @@ _PASSES, _CELLS_IN_ALL = (4, 16), 2_000_000
 
 
 def learn_taste(
-    start: ItemModel, columns: Columns, distrust: Distrust, noise: float
+    start: Callable[[], ItemModel], columns: Columns, distrust: Distrust, noise: float
 ) -> tuple[ItemModel, Residuals]:
-    """Far-off ratings are weighed down only if the caller or the table says that a share is corrupt."""
-    model = _fitted(replace(start, anomaly_share=noise), columns, distrust)
+    """Far-off ratings are weighed down only if the caller or the table says that a share is corrupt.
+
+    A model of a million items takes over half a gigabyte, so the start is made when needed and not kept.
+    """
+    model = replace(start(), anomaly_share=noise)
+    passes = 0 if model.is_flat else int(np.clip(_CELLS_IN_ALL // columns.sizes.sum(), *_PASSES))
+    for _ in range(passes):
+        model = model.updated(_statistics(model, columns, distrust))
     residuals = count_residuals(model, columns, distrust)
     if noise or not residuals.corruption:
         return model, residuals
+    del model
     return learn_taste(start, columns, distrust, residuals.corruption)
 
 
@@ -31,14 +39,6 @@ def relearn_taste(model: ItemModel, columns: Columns, distrust: Distrust, fixed:
         moments = model.moments[fixed]
         model = model.updated(_statistics(model, columns, distrust))
         model.moments[fixed] = moments
-    return model
-
-
-def _fitted(model: ItemModel, columns: Columns, distrust: Distrust) -> ItemModel:
-    if model.is_flat:
-        return model
-    for _ in range(int(np.clip(_CELLS_IN_ALL // columns.sizes.sum(), *_PASSES))):
-        model = model.updated(_statistics(model, columns, distrust))
     return model
 
 
