@@ -13,6 +13,7 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from timeit import timeit
 
 import pandas as pd
 from public_sets import show
@@ -88,6 +89,22 @@ def copies() -> str:
     return f"{flagged.isin(attack.accounts).sum()} of 200 copies are flagged, among {len(flagged)} accounts."
 
 
+def many_attacks() -> str:
+    """The median and the range of three rounds."""
+    quiet = generate(1_000_000, seed=SEED, shop=True)
+    attack = sg.evaluation.inject(quiet, attack="many-at-once", targets=1000, size=30_000, seed=SEED)
+    named = sg.detect(attack.ratings).campaigns["item"].drop_duplicates()
+    low, median, high = sorted(_seconds(attack.ratings) / _seconds(quiet) for _ in range(3))
+    return (
+        f"it takes {median:.1f} ({low:.1f} to {high:.1f}) times as long as with none, and "
+        f"{named.isin(attack.targets).sum()} of the {len(named)} items named are targets."
+    )
+
+
+def _seconds(ratings: pd.DataFrame) -> float:
+    return timeit(lambda: sg.detect(ratings).accounts, number=1)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--ratings", default="1000000,10000000,100000000", help="table sizes")
@@ -104,6 +121,7 @@ def main() -> None:
         table = pd.DataFrame({f"{size:,}": measure(size, folder) for size, folder in folders.items()})
     show("`clean --report`", table.rename_axis("Ratings"), digits=1)
     print(f"\nAt 3.5 million ratings of long profiles, {copies()}")
+    print(f"With 1,000 items attacked in a million ratings, {many_attacks()}")
 
 
 if __name__ == "__main__":

@@ -38,9 +38,11 @@ class Meter:
     """Columns that note what each of the method's passes would send to the executors and fetch."""
 
     def __init__(self, columns: LocalColumns) -> None:
-        self._columns, self.sizes, self.n_items = columns, columns.sizes, columns.n_items
-        self.take, self.on_items, self.release = columns.take, columns.on_items, columns.release
+        self._columns = columns
         self.passes: list[tuple[str, str, float, float]] = []
+
+    def __getattr__(self, name):
+        return getattr(self._columns, name)
 
     def gather(self, rows, users=None):
         return self._note("gather", rows, users)
