@@ -3,7 +3,7 @@
     python benchmarks/scale.py [--ratings 1000000,10000000,100000000] [--folder DIR]
 
 `clean --report` writes all that `detect` does, and the cleaned table. The peer is pandas reading the same
-file, sorting it by item and time, and writing it. Making the largest table takes more memory than judging it.
+file, sorting it by item and time, and writing it.
 """
 
 import argparse
@@ -40,12 +40,16 @@ def run(*words: object, **environment: str) -> tuple[float, float]:
 
 def attacked_shop(n_ratings: int) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The table, and the attackers' ratings of their targets."""
-    ratings, jobs = generate(n_ratings, seed=SEED, shop=True), []
+    table, jobs = generate(n_ratings, seed=SEED, shop=True), []
+    # Planting takes more memory than judging, so attackers see at most about ten million ratings: all those
+    # of some items, and of the last account, whose id theirs follow.
+    seen = (table["item"] % -(-n_ratings // 10**7) == 0) | (table["user"] == table["user"].max())
+    ratings = table[seen]
     for attack, options in ATTACKS.items():
         done = sg.evaluation.inject(ratings, attack=attack, seed=SEED, keep_ids=True, **options)
         jobs.append(done.ratings[done.planted].merge(done.campaigns))
         ratings = done.ratings
-    return ratings, pd.concat(jobs)
+    return pd.concat([ratings, table[~seen]], ignore_index=True), pd.concat(jobs)
 
 
 def write_table(n_ratings: int, folder: Path) -> None:
