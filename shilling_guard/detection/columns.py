@@ -141,6 +141,13 @@ class LocalColumns:
         return _cut(self.observed.starts if users is None else starts_of(self.sizes[users]), cells)
 
 
+def item_blocks(ratings: Ratings) -> list[Ratings]:
+    """Ratings that are in item order, in the blocks of whole items that `by_item` works on."""
+    starts = np.r_[0, np.flatnonzero(np.diff(ratings.item)) + 1, len(ratings.item)]
+    runs = _cut(starts, _CELLS_PER_BLOCK)
+    return [ratings.where(slice(starts[run.start], starts[run.stop])) for run in runs]
+
+
 class _ByItem(NamedTuple):
     """The cells in item order, and what the matrix does not hold of each."""
 

@@ -7,7 +7,7 @@ import pytest
 import shilling_guard as sg
 from shilling_guard.detection import columns as columns_module
 from shilling_guard.detection import sampling
-from shilling_guard.detection.columns import LocalColumns
+from shilling_guard.detection.columns import LocalColumns, item_blocks
 from shilling_guard.detection.profiles.twins import with_twins
 from shilling_guard.detection.ratings import Ratings, joined, ratings_of
 from shilling_guard.evaluation import inject
@@ -61,5 +61,6 @@ def test_blocks_of_items_hold_each_rating_once_and_in_order(shop, timed, monkeyp
     assert len(blocks) > 5
     assert sum(len(set(block.item)) for block in blocks) == observed.n_items
     np.testing.assert_equal(Ratings(*joined(blocks)), plain)
+    np.testing.assert_equal(item_blocks(plain), blocks)
     columns.release()
     np.testing.assert_equal(columns.on_items(some), plain.where(np.isin(plain.item, some)))

@@ -12,9 +12,9 @@ from pyspark import RDD, StorageLevel
 
 from shilling_guard.core.arrays import Floats, Ints
 from shilling_guard.core.jit import Part, using_threads
-from shilling_guard.core.observed import Observed, starts_of
+from shilling_guard.core.observed import Observed, group_cells, starts_of
 from shilling_guard.core.signals import WIDTHS, Signal
-from shilling_guard.detection.columns import Counts, LocalColumns, Rows
+from shilling_guard.detection.columns import Counts, LocalColumns, Rows, item_blocks
 from shilling_guard.detection.ratings import Ratings, joined, ratings_of
 from shilling_guard.integrations.spark.shipping import merged, one_task_a_core, shipped
 
@@ -58,11 +58,11 @@ class SparkColumns:
         if users is not None and len(users) == 0:
             return counts(self._nobody(), users)
         with self._applied(LocalColumns.total, counts, users) as results:
-            return merged(results, operator.add)
+            return merged(results, operator.iadd)
 
     def by_item(self, work: Callable[[Ratings], Part]) -> list[Part]:
         with shipped(self.blocks.context, work) as task:
-            return self._item_blocks.map(lambda ratings: task.value(ratings)).collect()
+            return one_task_a_core(self._item_blocks).map(lambda ratings: task.value(ratings)).collect()
 
     def on_items(self, items: Ints) -> Ratings:
         parts = self.by_item(lambda ratings: ratings.where(np.isin(ratings.item, items)))
@@ -77,7 +77,7 @@ class SparkColumns:
         """The second and last shuffle: each partition gets whole items."""
         count = self.blocks.getNumPartitions()
         dealt = self.blocks.flatMap(lambda block: _dealt(block, count)).groupByKey(count)
-        blocks = dealt.map(lambda keyed: Ratings(*joined(keyed[1])).in_item_order())
+        blocks = dealt.flatMap(lambda keyed: item_blocks(Ratings(*joined(keyed[1])).in_item_order()))
         self.held.callback(blocks.unpersist)
         return blocks.persist(StorageLevel.MEMORY_AND_DISK)
 
@@ -103,7 +103,8 @@ def _apply(block: Block, method: Callable[..., Any], work: Rows | Counts, users:
 
 def _dealt(block: Block, count: int) -> list[tuple[int, Ratings]]:
     ratings = ratings_of(*block)
-    order, starts = np.argsort(ratings.item % count), starts_of(np.bincount(ratings.item % count))
+    starts = starts_of(np.bincount(part_of := ratings.item % count))
+    order = group_cells(part_of, starts)
     return [
         (part, ratings.where(rows)) for part, rows in enumerate(np.split(order, starts[1:-1])) if len(rows)
     ]

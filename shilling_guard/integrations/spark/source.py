@@ -83,12 +83,13 @@ def open_source(
     top_user = functions.max(functions.when(~functions.isnan(user), user)) if is_number else functions.lit(0)
     count, top, *extremes = frame.agg(functions.count("*"), top_user, *ends).toArrow().columns
     rows = count[0].as_py()
-    cores = min(frame.sparkSession.sparkContext.defaultParallelism, rows // _LEAST_ROWS_PER_PARTITION)
+    cores = min(frame.sparkSession.sparkContext.defaultParallelism, rows // _LEAST_ROWS_PER_PARTITION) or 1
+    partitions = cores * -(-rows // (cores * ROWS_PER_PARTITION))  # As many for each core, so none waits.
     recipe = Recipe(
         name, is_file, names, roles, options, [end.combine_chunks() for end in extremes], top[0].as_py() or 0
     )
     recipe = replace(recipe, signals=choice, signal_places=places)
-    return Source(frame, names, recipe, rows, max(cores, -(-rows // ROWS_PER_PARTITION)), roles.warnings)
+    return Source(frame, names, recipe, rows, partitions, roles.warnings)
 
 
 def spark_path(path: str) -> str:
