@@ -33,12 +33,12 @@ class KernelCache(NullCache):
     def __init__(self, function: Callable[..., Any]) -> None:
         self._readable = self._writable = NullCache()
         with suppress(RuntimeError, OSError):
-            self._readable = _Readable(function)
-        with suppress(RuntimeError, OSError):
             cache = FunctionCache(function)
             os.makedirs(cache.cache_path, exist_ok=True)  # numba checks no folder for code in a zip.
             if os.access(cache.cache_path, os.W_OK):
                 self._writable = cache
+        with suppress(RuntimeError, OSError):  # Only now, since the folder may just have been made.
+            self._readable = _Readable(function)
 
     @property
     def cache_path(self) -> str | None:
