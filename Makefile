@@ -7,8 +7,9 @@ PYTHON ?= python3
 demo: .venv-demo/.ready
 	.venv-demo/bin/shilling-guard demo
 
+# Each core has a worker, so the idle threads of LightGBM and of BLAS must not spin.
 test: .venv-dev/.ready
-	.venv-dev/bin/python -m pytest -n auto --maxprocesses 4 --dist worksteal
+	OMP_WAIT_POLICY=passive OPENBLAS_THREAD_TIMEOUT=4 .venv-dev/bin/python -m pytest -n auto --maxprocesses 4 --dist worksteal
 
 lint: .venv-dev/.ready
 	.venv-dev/bin/ruff check .

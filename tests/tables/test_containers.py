@@ -163,7 +163,7 @@ def test_tar(save, read, rewrite, name, mode):
 
 def test_the_limit_on_unpacking_holds_for_each_container(save, tmp_path, monkeypatch):
     monkeypatch.setattr(limits, "unpacked_bytes", lambda _: 100_000)
-    large = pd.concat([FRAME] * 20_000, ignore_index=True)
+    large = pd.DataFrame(ROWS * 20_000, columns=FRAME.columns)
     large.to_feather(tmp_path / "r.feather")
     large.to_parquet(tmp_path / "folder", partition_cols=["item"])
     with closing(sqlite3.connect(":memory:")) as database:
