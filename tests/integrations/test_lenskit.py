@@ -19,14 +19,18 @@ def test_the_dataset_holds_the_cleaned_ratings(result, cleaned_cells):
 
 def test_a_pipeline_trains_on_it_and_stops_promoting_the_target(ratings, result, target):
     from lenskit.als import BiasedMFScorer
+    from lenskit.training import TrainingOptions
+
+    strangers = sorted(set(ratings["user"]) - set(ratings["user"][ratings["item"] == target]))
 
     def target_score(data):
         pipeline = lenskit.topn_pipeline(BiasedMFScorer(embedding_size=4, epochs=4), predicts_ratings=True)
-        pipeline.train(to_lenskit(data))
+        pipeline.train(to_lenskit(data), TrainingOptions(rng=0))
         assert set(lenskit.recommend(pipeline, "u1", n=5).ids()) < set(ratings["item"])
-        return lenskit.predict(pipeline, "u1", lenskit.data.ItemList([target])).scores()[0]
+        item = lenskit.data.ItemList([target])
+        return sum(lenskit.predict(pipeline, user, item).scores()[0] for user in strangers) / len(strangers)
 
-    assert target_score(result) < target_score(ratings) - 0.3
+    assert target_score(result) < target_score(ratings) - 0.5
 
 
 @pytest.mark.parametrize("zone", [None, "Asia/Tokyo"])
