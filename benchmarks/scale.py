@@ -12,6 +12,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from pathlib import Path
 from timeit import timeit
 
@@ -36,6 +37,10 @@ def run(*words: object, **environment: str) -> tuple[float, float]:
     if status:
         raise SystemExit(f"{' '.join(command)} failed.")
     return time.perf_counter() - start, usage.ru_maxrss / (2**30 if sys.platform == "darwin" else 2**20)
+
+
+def seconds(work: Callable[[], object]) -> float:
+    return timeit(work, number=1)
 
 
 def attacked_shop(n_ratings: int) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -98,15 +103,14 @@ def many_attacks() -> str:
     quiet = generate(1_000_000, seed=SEED, shop=True)
     attack = sg.evaluation.inject(quiet, attack="many-at-once", targets=1000, size=30_000, seed=SEED)
     named = sg.detect(attack.ratings).campaigns["item"].drop_duplicates()
-    low, median, high = sorted(_seconds(attack.ratings) / _seconds(quiet) for _ in range(3))
+    low, median, high = sorted(
+        seconds(lambda: sg.detect(attack.ratings).accounts) / seconds(lambda: sg.detect(quiet).accounts)
+        for _ in range(3)
+    )
     return (
         f"it takes {median:.1f} ({low:.1f} to {high:.1f}) times as long as with none, and "
         f"{named.isin(attack.targets).sum()} of the {len(named)} items named are targets."
     )
-
-
-def _seconds(ratings: pd.DataFrame) -> float:
-    return timeit(lambda: sg.detect(ratings).accounts, number=1)
 
 
 def main() -> None:

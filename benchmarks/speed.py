@@ -5,14 +5,12 @@ python benchmarks/speed.py DATA [--seeds ROUNDS]
 
 import tempfile
 import warnings
-from collections.abc import Callable
 from pathlib import Path
-from timeit import timeit
 
 import pandas as pd
 from implicit.als import AlternatingLeastSquares
 from public_sets import FILES, load, parser_for, present, show
-from scale import COMMAND, run
+from scale import COMMAND, run, seconds
 from surprise import SVD, Dataset, Reader
 from threadpoolctl import threadpool_limits
 
@@ -20,10 +18,6 @@ import shilling_guard as sg
 from shilling_guard.integrations.implicit import to_implicit
 
 TABLES = ["ml-100k", "amazon-magazines", "steam-reviews", "gowalla-revadv"]
-
-
-def seconds(work: Callable[[], object]) -> float:
-    return timeit(work, number=1)
 
 
 def first_run(file: Path) -> float:

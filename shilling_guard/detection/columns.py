@@ -143,7 +143,7 @@ class LocalColumns:
 
 def item_blocks(ratings: Ratings) -> list[Ratings]:
     """Ratings that are in item order, in the blocks of whole items that `by_item` works on."""
-    starts = np.r_[0, np.flatnonzero(np.diff(ratings.item)) + 1, len(ratings.item)]
+    starts = ratings.item_edges()
     runs = _cut(starts, _CELLS_PER_BLOCK)
     return [ratings.where(slice(starts[run.start], starts[run.stop])) for run in runs]
 

@@ -25,6 +25,10 @@ class Ratings(NamedTuple):
         """By item, then by time with the unknown ones last, then by account."""
         return self.where(np.lexsort((self.user, self.time, self.item)))
 
+    def item_edges(self) -> Ints:
+        """Where each item's ratings start, and then their total. They must be in item order."""
+        return np.flatnonzero(np.diff(self.item, prepend=-1, append=-2))
+
     def keys(self, n_items: int) -> Ints:
         return self.user.astype(np.int64) * n_items + self.item
 

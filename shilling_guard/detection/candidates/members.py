@@ -47,6 +47,7 @@ def fit_mixture(table: Table, candidates: Candidates, chance: Floats) -> Mixture
     numbers, organic = np.unique(batch), _Organic(table)
 
     def fit(start: int, stop: int) -> None:
+        # Selecting in two steps spares each of a thousand batches a pass over all the members.
         here = np.isin(batch, numbers[start:stop])
         several, places, rows = (
             candidates.where(here),

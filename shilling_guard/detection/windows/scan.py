@@ -97,7 +97,7 @@ class Scan:
         return Windows(*joined([lives, self._periods(ratings.time, block, row, lives)]))
 
     def _counted(self, ratings: Ratings) -> _Block:
-        edges = np.flatnonzero(np.diff(ratings.item, prepend=-1, append=-2))
+        edges = ratings.item_edges()
         enough, sources = np.diff(edges) > LEAST_RATINGS, np.arange(len(SOURCES))
         first, last = edges[:-1][enough], edges[1:][enough]
         grade, marks = grade_of(ratings.value), self.mark(ratings).astype(np.int32) | 1 << ANYONE
