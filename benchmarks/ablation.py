@@ -49,7 +49,7 @@ def accused(ratings: pd.DataFrame) -> pd.Index:
 
 def without(kinds: list[str], ratings: pd.DataFrame) -> pd.Index:
     measure, kept = Reference.measure, ~np.isin(KINDS, kinds)
-    with patch.object(Reference, "measure", lambda *arguments: measure(*arguments) * kept):
+    with patch.object(Reference, "measure", lambda *given, **named: measure(*given, **named) * kept):
         return accused(ratings)
 
 

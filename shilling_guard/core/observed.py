@@ -8,6 +8,8 @@ import numpy as np
 from shilling_guard.core.arrays import Bools, Floats, Ints
 from shilling_guard.core.jit import kernel
 
+_AT_ONCE = 2**22  # cells. `bincount` widens what it is given, to sixteen bytes each.
+
 
 @dataclass(frozen=True, eq=False)
 class Observed:
@@ -61,7 +63,8 @@ class Observed:
 
     def only_cells(self, kept: Bools) -> "Observed":
         """The same users and items with fewer cells."""
-        return self._with_cells(starts_of(kept)[self.starts], np.flatnonzero(kept))
+        cells = np.flatnonzero(kept)
+        return self._with_cells(np.searchsorted(cells, self.starts), cells)
 
     def take(self, users: Ints) -> "Observed":
         """These users' columns, in this order; one may come more than once."""
@@ -81,7 +84,11 @@ class Observed:
         return np.bincount(self.user, per_cell, self.n_users).astype(np.float64, copy=False)
 
     def item_sums(self, per_cell: Floats | Ints | Bools) -> Floats:
-        return np.bincount(self.item, per_cell, self.n_items).astype(np.float64, copy=False)
+        sums = np.zeros(self.n_items)
+        for first in range(0, len(self.item), _AT_ONCE):
+            cells = slice(first, first + _AT_ONCE)
+            sums += np.bincount(self.item[cells], per_cell[cells], self.n_items)
+        return sums
 
     def _with_cells(self, starts: Ints, cells: Ints | slice) -> "Observed":
         time = None if self.time is None else self.time[cells]

@@ -97,7 +97,7 @@ def with_campaigns(verdict: Verdict, named: Named, columns: Columns, unseen: Flo
 
 def _campaigns(rows: pd.DataFrame, group: Ints, verdict: Verdict) -> Ints:
     """Each account's, by its most suspect rating. A flagged account's is one of fake accounts."""
-    flagged, decided, campaign = verdict.flagged, verdict.decided, np.zeros(len(group), np.intp)
+    flagged, decided, campaign = verdict.flagged, verdict.decided, np.zeros(len(group), np.int32)
     campaign[rows["user"]] = rows["campaign"]
     number = rows[rows["group"] >= 0].groupby("group")["campaign"].first()
     campaign[flagged] = number.reindex(group[flagged], fill_value=0)

@@ -16,7 +16,7 @@ from shilling_guard.core.arrays import Floats, Ints
 from shilling_guard.core.jit import Part, in_blocks, thread_count
 from shilling_guard.core.observed import Observed, group_cells, spans, starts_of
 from shilling_guard.core.signals import Signal
-from shilling_guard.detection.ratings import Ratings, joined, pauses
+from shilling_guard.detection.ratings import Ratings, joined, pauses, ratings_of
 
 # Given some accounts' columns and their numbers in the table.
 Rows: TypeAlias = Callable[[Observed, Ints], tuple[np.ndarray[Any, Any], ...]]
@@ -57,7 +57,7 @@ class Columns(Protocol):
         """All ratings of a few distinct, rising items, in item order."""
 
     def release(self) -> None:
-        """Free what the last two keep, until they are next called."""
+        """Free what `by_item` keeps, until it is next called."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,6 +100,8 @@ class LocalColumns:
         return _map(on_run, _cut(starts, _CELLS_PER_BLOCK))
 
     def on_items(self, items: Ints) -> Ratings:
+        if "_by_item" not in vars(self):
+            return gather_items(self, items)
         return self._ratings(items, spans(self._by_item.starts[items], self.observed.popularity[items]))
 
     def release(self) -> None:
@@ -139,6 +141,17 @@ class LocalColumns:
 
     def _runs(self, users: Ints | None, cells: int) -> list[slice]:
         return _cut(self.observed.starts if users is None else starts_of(self.sizes[users]), cells)
+
+
+def gather_items(columns: Columns, items: Ints) -> Ratings:
+    """`on_items`, for a table that is not held in item order."""
+
+    def rows(block: Observed, users: Ints) -> Ratings:
+        raters = np.flatnonzero(block.user_sums(np.isin(block.item, items)))
+        theirs = ratings_of(block.take(raters), users[raters])
+        return theirs.where(np.isin(theirs.item, items))
+
+    return Ratings(*columns.gather(rows)).in_item_order()
 
 
 def item_blocks(ratings: Ratings) -> list[Ratings]:

@@ -81,7 +81,7 @@ def cutoff(chance: Floats, fdr: float) -> float:
 
 def _homes(scores: Scores, size: int) -> tuple[Ints, Floats]:
     """Each account's group, and how surely it is part of it."""
-    accounts, home = scores.accounts, np.full(len(scores.fake), size - 1)
+    accounts, home = scores.accounts, np.full(len(scores.fake), size - 1, np.int32)
     part, planted = scores.fake * (scores.fake > 0.5), accounts.at_chief(accounts.planted)
     likely = (accounts.of_candidate(accounts.likely) > 0.5) & (planted > _UNLIKELY)
     home[accounts.users[likely]] = accounts.of_candidate(accounts.group)[likely]

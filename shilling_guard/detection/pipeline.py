@@ -64,9 +64,8 @@ def analyse(
         verdict, sample, everyone = no_verdict(sizes, decided), None, columns.take(np.arange(len(sizes)))
         verdict = with_campaigns(replace(verdict, periods=periods), nothing_named(len(sizes)), columns)
         dossier = gather_dossier(verdict, columns)
-        tastes = learn_reference(everyone, np.random.default_rng(options.seed)).tastes
+        tastes = learn_reference(everyone, everyone.item_totals, np.random.default_rng(options.seed)).tastes
         start = partial(first_model, everyone, tastes.items)
-    columns.release()
     progress("Fitting tastes and checking each rating")
     model, residuals = learn_taste(start, columns, verdict.distrust, options.noise)
     taste = taste_of(model, residuals, options.noise, repairable if judged else np.inf, verdict.events)
@@ -101,7 +100,9 @@ def judge(
         floor=least_flagged(options.fdr),
         periods=periods,
     )
-    verdict = with_campaigns(verdict, named_by(decision, scores), columns, unseen)
+    named = named_by(decision, scores)
+    del scores  # It holds a hundred bytes or more an account.
+    verdict = with_campaigns(verdict, named, columns, unseen)
     verdict = replace(verdict, events=find_events(table, verdict.distrust))
     dossier = gather_dossier(verdict, columns, profiles)
     return verdict, dossier, profiles.sample, partial(first_model, reference.sample, reference.tastes.items)

@@ -110,8 +110,9 @@ def no_verdict(sizes: Ints, decided: Ints | int = 0) -> Verdict:
     """Only confirmed accounts are flagged."""
     zeros, whole, real = np.zeros(len(sizes), np.int32), np.zeros(0, np.intp), np.zeros(0)
     blank, fake = ByAccount(zeros, np.zeros((1, len(KINDS)), np.float32)), zeros + decided == FAKE
-    by_account = fake * 1.0, fake, fake * 1, zeros - 1, blank, blank, sizes, blank
+    by_account = fake * 1.0, fake, zeros + fake, zeros - 1, blank, blank, sizes, blank
     targets = Targets(whole, whole, whole > 0, whole, real, real, real, real, whole, real, whole[:, None])
+    decided = np.full(len(sizes), decided, np.int8)
     return Verdict(
-        *by_account, real, None, zeros + decided, 0.5, targets, Planted(whole, whole, real, real), no_events()
+        *by_account, real, None, decided, 0.5, targets, Planted(whole, whole, real, real), no_events()
     )

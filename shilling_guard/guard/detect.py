@@ -3,10 +3,13 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
+import numpy as np
+
+from shilling_guard.core.arrays import Ints
 from shilling_guard.core.jit import using_threads
+from shilling_guard.core.observed import Observed
 from shilling_guard.detection.columns import LocalColumns
 from shilling_guard.detection.options import DEFAULT_FDR, Options, check_options
 from shilling_guard.detection.pipeline import Outcome, analyse
@@ -96,8 +99,16 @@ def examine(
 
 
 def findings_of(table: RatingTable, outcome: Outcome, options: Options, decisions: Decisions) -> Findings:
-    judge = partial(outcome.taste.judge, outcome.verdict.distrust)
-    expected, score = LocalColumns(table.observed).gather(judge)
+    observed = table.observed
+    expected, score = np.empty((2, len(observed.item)), np.float32)
+
+    def judge(block: Observed, users: Ints) -> tuple[()]:
+        """In place: joining the blocks' own arrays would take as much memory again."""
+        cells = slice(observed.starts[users[0]], observed.starts[users[-1] + 1])
+        expected[cells], score[cells] = outcome.taste.judge(outcome.verdict.distrust, block, users)
+        return ()
+
+    LocalColumns(observed).gather(judge)
     return Findings(
         table,
         outcome.verdict,

@@ -9,10 +9,9 @@ from shilling_guard.core.observed import Observed
 
 def item_totals(block: Observed, ratings: Floats, kept: Bools) -> Floats:
     """Each item's count and sum of all its ratings, and then of those that are kept."""
-    return np.stack(
-        [block.popularity, block.item_sums(ratings), block.item_sums(kept), block.item_sums(ratings * kept)],
-        dtype=np.float64,
-    )
+    totals, aside = np.stack([block.popularity, block.item_sums(ratings)]), np.flatnonzero(~kept)
+    gone = [np.bincount(block.item[aside], each, block.n_items) for each in (None, ratings[aside])]
+    return np.vstack([totals, totals - gone])
 
 
 def items_frame(items: pd.Index, totals: Floats, *, rated: bool) -> pd.DataFrame:

@@ -19,7 +19,7 @@ from shilling_guard.detection.ratings import Ratings, ratings_of
 from shilling_guard.detection.table import Table
 from shilling_guard.detection.windows.sources import BY_HISTORY, holds
 
-_STEPS = 5
+_STEPS, _SETTLED = 5, 0.001  # at most; and the change in any member's chance that ends them sooner
 _OWN_SIGNATURE = 20  # added ratings; smaller groups share one signature
 _COMPARED = 1000  # organic ratings, and as many members at most
 
@@ -98,7 +98,9 @@ def _fitted(table: Table, some: Candidates, chance: Floats, group: Ints, organic
         by_company = (np.bincount(group, missed)[group] - missed)[owner] + np.bincount(pair, hit)[pair] - hit
 
         by_profile = signature.refit(account, planted, trust)
-        planted = expit(by_counts + by_value + by_profile + by_company)
+        before, planted = planted, expit(by_counts + by_value + by_profile + by_company)
+        if np.abs(planted - before).max(initial=0) < _SETTLED:
+            break
     return Mixture(by_counts, by_value, by_profile, by_company)
 
 
@@ -117,7 +119,7 @@ class _Signature:
         self._sizes = profiles.sizes[np.r_[members.user, compared.user]]
         # Where they look like one family of decoys, its signature is a far better start than none.
         evidence = made_up(profiles.likeness[members.user], weight[None])[0]
-        self._prior = np.zeros(self._facts.shape[1] + 1)
+        self._prior = np.zeros(self._facts.shape[1])
         self._prior[: profiles.signatures.shape[1]] = profiles.signatures[evidence.argmax()]
         self._prior *= expit(evidence.max() - 6)
         self._fitted = self._prior
@@ -126,15 +128,16 @@ class _Signature:
         """Each member's log ratio, under a signature that is fitted without its account."""
         order = np.lexsort((-planted * trust, account))
         chief = order[np.diff(account[order], prepend=-1) > 0]
-        rows = np.r_[chief, len(account) : len(self._facts)]
-        member = np.r_[sharpened(planted[chief]), np.zeros(len(rows) - len(chief))]
-        alike, sizes = member * np.r_[trust[chief], np.ones(len(rows) - len(chief))], self._sizes[rows]
+        rows = np.concatenate([chief, np.arange(len(account), len(self._facts))])
+        member, sizes = sharpened(planted[chief]), self._sizes[rows]
+        alike = np.concatenate([member * trust[chief], np.zeros(len(self._repeats))])
         # A script often gives all its accounts one size, which a smooth signature cannot see.
         same_size = np.convolve(np.bincount(sizes, alike, 3), np.ones(3), "same")[sizes] - alike
-        inputs = np.column_stack([self._facts[rows], 5 * same_size / (alike.sum() + 1)])
-        unlike = np.r_[(1 - member[: len(chief)]) / 4, self._repeats]
+        inputs = self._facts[rows]
+        inputs[:, -1] = 5 * same_size / (alike.sum() + 1)
+        unlike = np.concatenate([(1 - member) / 4, self._repeats])
         some = np.arange(0, len(chief), 1 + len(chief) // _COMPARED)
-        used = np.r_[some, len(chief) : len(rows)]
+        used = np.concatenate([some, np.arange(len(chief), len(rows))])
         self._fitted, left_out = fit_signature(
             inputs[used],
             alike[used],
@@ -150,9 +153,10 @@ class _Signature:
 
     @staticmethod
     def _of(table: Table, ratings: Ratings) -> Floats:
+        """The last column is for `refit` to fill."""
         profile = terms(table.profiles.scores[ratings.user]) * table.profiles.judged[ratings.user, None]
         history = holds(table.mark(ratings)[:, None], np.arange(len(BY_HISTORY)))
-        return np.hstack([profile, 5 * history], dtype=np.float32)
+        return np.hstack([profile, 5 * history, np.zeros((len(history), 1))], dtype=np.float32)
 
 
 class _Organic:
@@ -171,7 +175,7 @@ class _Organic:
         """Ratings in the same bands, of other items about as popular. Larger candidates get more."""
         count, ratings = some.total(weight), self._ratings
         share = np.cumsum(count + 1e-9)
-        dealt = np.searchsorted(share / share[-1], self._spread)
+        dealt = np.searchsorted(share[:-1] / share[-1], self._spread)
         rows = np.flatnonzero(self._bands >> some.windows.band[dealt] & 1)
         rows = rows[~np.isin(ratings.item[rows], some.windows.item[count >= 1])]
         rows = rows[~np.isin(ratings.user[rows], some.members.user[weight > 0.5])]

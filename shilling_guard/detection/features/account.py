@@ -89,7 +89,7 @@ class Profiled(Accounts):
 
     @cached_property
     def unanimity(self) -> Floats:
-        return self.table.profiles.evidence[self.users][:, UNANIMITY]
+        return self.table.profiles.evidence.map(lambda rows: rows[:, UNANIMITY])[self.users]
 
     @cached_property
     def company(self) -> dict[str, Floats]:

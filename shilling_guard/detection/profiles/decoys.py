@@ -4,11 +4,14 @@ They are never added to the table. They tell which evidence separates here, and 
 size: choices on a sparse table, values on a full one, and nothing for a profile of one rating.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from shilling_guard.core.arrays import Floats, Ints
 from shilling_guard.core.neighbours import Dictionary
 from shilling_guard.core.observed import Observed, starts_of
+from shilling_guard.detection.profiles.evidence import Reference
 
 FAMILIES = (
     "uniform",  # items drawn evenly from all that there were at the time
@@ -26,8 +29,47 @@ _DONORS = 3
 _LARGEST = 400  # A longer profile is no harder to tell, only slower to measure.
 
 
+class Catalogue(NamedTuple):
+    """What an attacker can see of the items."""
+
+    ranked: Ints  # the most rated first
+    oldest: Ints
+    debuts: Floats  # when each of those was first rated
+    item_mean: Floats
+    item_variance: Floats
+    mean: float
+    spread: float
+    levels: Floats  # the values in use
+
+
+def learn_catalogue(reference: Reference) -> Catalogue:
+    sample, debut = reference.sample, np.full(reference.sample.n_items, np.inf)
+    if sample.time is not None:
+        np.fmin.at(debut, sample.item, sample.time)
+    item_mean = reference.mean + reference.item_excess / np.maximum(reference.item_raters, 1)
+    spread, squares = (
+        float(sample.value.std()),
+        sample.item_sums((sample.value - item_mean[sample.item]) ** 2),
+    )
+    return Catalogue(
+        np.argsort(-sample.popularity, kind="stable"),
+        np.argsort(debut, kind="stable"),
+        np.sort(debut),
+        item_mean,
+        (squares + spread**2) / (np.maximum(sample.popularity, 1) + 1),
+        reference.mean,
+        spread,
+        np.unique(sample.value[:: 1 + len(sample.value) // 50_000]),
+    )
+
+
 def forge(
-    dictionary: Dictionary, models_from: Ints, family: str, count: int, rng: np.random.Generator
+    dictionary: Dictionary,
+    catalogue: Catalogue,
+    models_from: Ints,
+    family: str,
+    count: int,
+    rng: np.random.Generator,
 ) -> Observed:
     """`count` decoys, each modelled on one of these accounts of the sample."""
     sample = dictionary.columns
@@ -41,10 +83,10 @@ def forge(
         kept_share = np.where(rng.random(count) < 0.6, 1, rng.uniform(0.6, 1, count))
         copies = models.only_cells(rng.random(len(models.item)) < kept_share[models.user])
         as_it_was = (rng.random(count) < 0.5 * (family == "copied"))[copies.user]
-        value = np.where(as_it_was, copies.value, _made_up_values(sample, copies.user, copies.item, rng))
+        value = np.where(as_it_was, copies.value, _made_up_values(catalogue, copies.user, copies.item, rng))
         return Observed(copies.starts, copies.item, value, None, sample.n_items)
 
-    user, item = _drawn_items(sample, models, family, rng)
+    user, item = _drawn_items(sample, catalogue, models, family, rng)
     starts = starts_of(np.bincount(user, minlength=count))
     if family == "one-note":
         # A few ratings go to the other end, as cover or for a second target.
@@ -53,12 +95,9 @@ def forge(
             np.float32
         )
     else:
-        value = _made_up_values(sample, user, item, rng)
+        value = _made_up_values(catalogue, user, item, rng)
     if family == "bandwagon":
-        value[
-            np.isin(item, np.argsort(-sample.popularity, kind="stable")[:_MOST_COVER])
-            & (rng.random(len(item)) < 0.9)
-        ] = 1
+        value[np.isin(item, catalogue.ranked[:_MOST_COVER]) & (rng.random(len(item)) < 0.9)] = 1
     return Observed(starts, item, value, None, sample.n_items)
 
 
@@ -79,12 +118,11 @@ def _spliced(dictionary: Dictionary, models: Ints, rng: np.random.Generator) -> 
 
 
 def _drawn_items(
-    sample: Observed, models: Observed, family: str, rng: np.random.Generator
+    sample: Observed, catalogue: Catalogue, models: Observed, family: str, rng: np.random.Generator
 ) -> tuple[Ints, Ints]:
     """Distinct items for each decoy: evenly from all, evenly from the most rated, or by popularity."""
     count, sizes, n_items = models.n_users, models.sizes, sample.n_items
-    oldest, known = _catalogues(sample, models)
-    ranked = np.argsort(-sample.popularity, kind="stable")
+    ranked, oldest, known = catalogue.ranked, catalogue.oldest, _items_known(catalogue, models)
     most_rated = np.maximum(n_items * rng.uniform(0.05, 0.4, count), sizes)
     by_popularity = rng.random(count) < 0.5
     even_share = rng.uniform(0.1, 0.8, count) if family == "mixed" else np.full(count, family != "popular")
@@ -105,25 +143,18 @@ def _drawn_items(
     return keys // n_items, (keys % n_items).astype(np.int32)
 
 
-def _catalogues(sample: Observed, models: Observed) -> tuple[Ints, Ints]:
-    """The items by age, and how many each decoy knows: nobody rates an item that is yet to come."""
-    known, debut = np.full(models.n_users, sample.n_items), np.full(sample.n_items, np.inf)
-    if sample.time is not None and models.time is not None:
-        np.fmin.at(debut, sample.item, sample.time)
-        known = np.searchsorted(np.sort(debut), np.fmin.reduceat(models.time, models.starts[:-1]), "right")
-    return np.argsort(debut, kind="stable"), np.clip(known, 2 * models.sizes, sample.n_items)
+def _items_known(catalogue: Catalogue, models: Observed) -> Ints:
+    """How many of the oldest each decoy knows: nobody rates an item that is yet to come."""
+    n_items = len(catalogue.oldest)
+    if models.time is None:
+        return np.full(models.n_users, n_items)
+    known = np.searchsorted(catalogue.debuts, np.fmin.reduceat(models.time, models.starts[:-1]), "right")
+    return np.clip(known, 2 * models.sizes, n_items)
 
 
-def _made_up_values(sample: Observed, user: Ints, item: Ints, rng: np.random.Generator) -> Floats:
+def _made_up_values(catalogue: Catalogue, user: Ints, item: Ints, rng: np.random.Generator) -> Floats:
     """Around each item's mean or around the table's; some with a shift and noise."""
-    count = user.max(initial=0) + 1
-    mean, spread = sample.value.mean(), sample.value.std()
-    raters = np.maximum(sample.popularity, 1)
-    item_mean = mean + sample.item_sums(sample.value - mean) / raters
-    item_variance = (sample.item_sums((sample.value - item_mean[sample.item]) ** 2) + spread**2) / (
-        raters + 1
-    )
-
+    count, (*_, item_mean, item_variance, mean, spread, levels) = user.max(initial=0) + 1, catalogue
     by_item = (rng.random(count) < 0.7)[user]
     blur = (0.5 * spread * (rng.random(count) < 0.25))[user]
     noise = rng.standard_normal(len(user))
@@ -131,5 +162,4 @@ def _made_up_values(sample: Observed, user: Ints, item: Ints, rng: np.random.Gen
         by_item, item_mean[item] + noise * np.sqrt(item_variance[item] + blur**2), mean + noise * spread
     )
     value += blur * rng.standard_normal(count)[user]
-    levels = np.unique(sample.value[:: 1 + len(sample.value) // 50_000])
     return levels[np.searchsorted((levels[1:] + levels[:-1]) / 2, value)]

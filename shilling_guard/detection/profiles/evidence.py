@@ -37,12 +37,14 @@ _ORDINARY, _RING = (1.0, 25.0), (1 / 12, 150.0)
 
 @dataclass(frozen=True, eq=False)
 class Reference:
-    """All that evidence is measured against. It is learnt from a sample of columns alone."""
+    """All that evidence is measured against. All but the items' means is learnt from a sample of columns."""
 
     dictionary: Dictionary
     choices: Subspace
     tastes: Subspace
     mean: float
+    # Of the whole table. Were an item's mean too high by chance, all who rate it low would look made up.
+    item_raters: Floats
     item_excess: Floats  # each item's total of value less `mean`
     account_bias: Floats
 
@@ -50,11 +52,11 @@ class Reference:
     def sample(self) -> Observed:
         return self.dictionary.columns
 
-    def measure(self, columns: Observed, own: Ints) -> Floats:
+    def measure(self, columns: Observed, own: Ints, in_table: bool = True) -> Floats:
         """One row a column and one column a kind. `own` is the account's place in the sample, or -1.
 
         An account is left out of all that it is compared with, also when its column here is only a part
-        of the one in the sample.
+        of the one in the table.
         """
         own = own.astype(np.int64, copy=False)
         sizes = np.maximum(columns.sizes, 1)
@@ -66,9 +68,8 @@ class Reference:
             return np.repeat(per_account.astype(np.float32), columns.sizes)
 
         raters = self.sample.popularity[columns.item].astype(np.float32)
-        inside = each(own >= 0)
-        others = raters - inside
-        quality, residual = _against_others(columns, others, inside, self.mean, self.item_excess)
+        others = raters - each(own >= 0)
+        quality, residual = _against_others(columns, in_table, self.mean, self.item_raters, self.item_excess)
         bias, mean_quality = mean(residual), mean(quality)
         centred, contrast = residual - each(bias), quality - each(mean_quality)
         band = _band(others)
@@ -141,25 +142,27 @@ class Reference:
         return odds
 
 
-def learn_reference(sample: Observed, rng: np.random.Generator) -> Reference:
+def learn_reference(sample: Observed, item_totals: Floats, rng: np.random.Generator) -> Reference:
+    """`item_totals` are the whole table's."""
     mean = float(sample.value.mean(dtype=np.float64))
-    item_excess = sample.item_sums(sample.value - mean).astype(np.float32)
+    by_item = item_totals[0].astype(np.float32), (item_totals[1] - mean * item_totals[0]).astype(np.float32)
     raters = sample.popularity[sample.item].astype(np.float32)
-    _, residual = _against_others(sample, raters - 1, np.ones_like(raters), mean, item_excess)
+    _, residual = _against_others(sample, True, mean, *by_item)
     bias = (sample.user_sums(residual) / sample.sizes).astype(np.float32)
     choices = learn_subspace(
         sample, _choice_entry(raters), rank=_CHOICE_RANK, rng=rng, band=_band(raters - 1)
     )
     tastes = learn_subspace(sample, residual - bias[sample.user], rank=_TASTE_RANK, rng=rng)
-    return Reference(Dictionary(sample), choices, tastes, mean, item_excess, bias)
+    return Reference(Dictionary(sample), choices, tastes, mean, *by_item, bias)
 
 
 def _against_others(
-    columns: Observed, others: Floats, inside: Floats, mean: float, item_excess: Floats
+    columns: Observed, in_table: bool, mean: float, item_raters: Floats, item_excess: Floats
 ) -> tuple[Floats, Floats]:
     """For each cell: how far above the table's mean the others put the item, and this rating above that."""
     excess = columns.value - np.float32(mean)
-    quality = (item_excess[columns.item] - inside * excess) / (others + _MEAN_PRIOR)
+    others = item_raters[columns.item] - in_table
+    quality = (item_excess[columns.item] - in_table * excess) / (others + _MEAN_PRIOR)
     return quality, excess - quality
 
 

@@ -106,32 +106,31 @@ def fit_signature(
     The coefficients are drawn towards `prior`. Returns the signature, and each row's log ratio as if
     that row had been left out of the fit. `left_out` keeps those to so many first rows.
     """
-    inputs = inputs.astype(np.float64)
+    rough, inputs = inputs.astype(np.float32, copy=False), inputs.astype(np.float64)
     weight = alike + unlike
     offset = np.log(alike.sum() + 1e-3) - np.log(unlike.sum() + 1e-3)
     centre = np.zeros(inputs.shape[1]) if prior is None else prior
 
-    def loss(coefficients: Floats) -> float:
-        logit = inputs @ coefficients + offset
+    def loss(coefficients: Floats) -> tuple[float, Floats]:
+        logit, away = inputs @ coefficients + offset, coefficients - centre
         softplus = np.maximum(logit, 0) + np.log1p(np.exp(-np.abs(logit)))  # `logaddexp` is far slower.
-        penalty = ridge / 2 * np.sum((coefficients - centre) ** 2)
-        return float(weight @ softplus - alike @ logit + penalty)
+        return float(weight @ softplus - alike @ logit + ridge / 2 * away @ away), logit
 
-    signature = centre if start is None else start
-    best = loss(signature)
+    signature, penalty = centre if start is None else start, ridge * np.eye(len(centre))
+    best, logit = loss(signature)
     for _ in range(_NEWTON_STEPS):
-        chance = expit(inputs @ signature + offset)
+        chance = expit(logit)
         slope, bend = weight * chance - alike, weight * chance * (1 - chance)
-        scaled = inputs * np.sqrt(bend)[:, None]
-        inverse = np.linalg.inv(scaled.T @ scaled + ridge * np.eye(len(centre)))
-        step = inverse @ (inputs.T @ slope + ridge * (signature - centre))
-        while (trial := loss(signature - step)) > best + 1e-9:
+        scaled = rough * np.sqrt(bend, dtype=np.float32)[:, None]  # Single precision will do for a direction.
+        curvature = scaled.T @ scaled + penalty
+        step = np.linalg.solve(curvature, inputs.T @ slope + ridge * (signature - centre))
+        while (trial := loss(signature - step))[0] > best + 1e-9:
             step /= 2
-        signature, gain, best = signature - step, best - trial, trial
+        signature, gain, (best, logit) = signature - step, best - trial[0], trial
         if gain < 0.02:
             break
     inputs, slope, bend = inputs[:left_out], slope[:left_out], bend[:left_out]
-    leverage = np.einsum("ij,ij->i", inputs @ inverse, inputs)
+    leverage = np.einsum("ij,ij->i", inputs @ np.linalg.inv(curvature), inputs)
     return signature, inputs @ signature + slope * leverage / np.maximum(1 - bend * leverage, 0.05)
 
 

@@ -5,7 +5,7 @@ from scipy.special import expit
 
 from shilling_guard.core.arrays import Floats, Ints
 from shilling_guard.core.jit import in_blocks
-from shilling_guard.detection.profiles.decoys import FAMILIES, forge
+from shilling_guard.detection.profiles.decoys import FAMILIES, forge, learn_catalogue
 from shilling_guard.detection.profiles.evidence import KINDS, Reference
 from shilling_guard.detection.profiles.signature import fit_signature, terms, terms_of
 
@@ -20,10 +20,11 @@ JUDGED_BY = {
 def measure_decoys(reference: Reference, models: Ints, rng: np.random.Generator) -> tuple[Floats, Ints]:
     """The evidence and the sizes of each family's decoys, modelled on these accounts of the sample."""
     rngs, outside = rng.spawn(len(FAMILIES)), np.full(_DECOYS, -1)
+    catalogue = learn_catalogue(reference)
 
     def measure(family: int, _: int) -> tuple[Floats, Ints]:
-        forged = forge(reference.dictionary, models, FAMILIES[family], _DECOYS, rngs[family])
-        return reference.measure(forged, outside), forged.sizes
+        forged = forge(reference.dictionary, catalogue, models, FAMILIES[family], _DECOYS, rngs[family])
+        return reference.measure(forged, outside, in_table=False), forged.sizes
 
     evidence, sizes = zip(*in_blocks(measure, len(FAMILIES), block=1), strict=True)
     return np.array(evidence), np.array(sizes)

@@ -42,7 +42,7 @@ class Profiles:
         return self.scores.map(lambda scores: ~np.isnan(scores[:, -1]))
 
     def of(self, columns: Observed, own: Ints) -> "Profiles":
-        """Other columns, such as a batch's or parts of the table's own, judged as the table's were."""
+        """Parts of the table's columns, judged as the whole ones were."""
         evidence = _by_account(columns.sizes, _evidence(self.reference, columns, own))
         return self._with(evidence, columns.sizes, own)
 
@@ -67,7 +67,8 @@ class Profiles:
 
 def weigh_accounts(columns: Columns, sample: Ints, rng: np.random.Generator) -> Profiles:
     """`sample` is the accounts that all are measured against, in random order."""
-    sizes, reference = columns.sizes, learn_reference(columns.take(sample), rng)
+    sizes, item_totals = columns.sizes, columns.total(lambda block, _: block.item_totals)
+    reference = learn_reference(columns.take(sample), item_totals, rng)
     own = np.full(len(sizes), -1, np.int32)
     own[sample] = np.arange(len(sample))
 

@@ -27,8 +27,12 @@ class Trees:
         return expit(self.of_rows(np.column_stack([values[name] for name in self.features])))
 
     def of_rows(self, rows: Floats) -> Floats:
-        rows, total = np.ascontiguousarray(rows, np.float32), np.zeros(len(rows))
-        in_blocks(lambda a, b: _add_up(rows[a:b], *self._nodes, total[a:b]), len(rows), block=20_000)
+        total = np.zeros(len(rows))
+
+        def fill(start: int, stop: int) -> None:
+            _add_up(np.ascontiguousarray(rows[start:stop], np.float32), *self._nodes, total[start:stop])
+
+        in_blocks(fill, len(rows), block=4096)
         return total
 
     @cached_property

@@ -22,6 +22,7 @@ from shilling_guard.detection.table import Table
 
 LIKELY = 2 / 3  # A finding needs this: to drop honest ratings is worse than to miss added ones.
 _HOPELESS = 0.003  # A candidate that is less likely at first is not looked at again.
+_LARGEST = float(np.finfo(np.float16).max)
 # What is known of a candidate goes into its members' scores too.
 _SHARED = ["count", "share", "rise", "days", "drawn", "copied", "mixture", "signature", "jobs", "pool"]
 _SHARED += ["newcomers", "usual band", "confirmed share", "ring", "gap", "others", "made up"]
@@ -43,6 +44,8 @@ class Scores(NamedTuple):
 
 
 def score(table: Table, candidates: Candidates, model: Model) -> Scores:
+    by_signals = likely_ties(table, model.shared) if table.columns.signals else None
+    table.columns.release()  # What follows needs the room.
     shortlist, values, of_members = second_look(
         table, candidates, ITEM.measure(Case(table, candidates)), model.first
     )
@@ -50,8 +53,8 @@ def score(table: Table, candidates: Candidates, model: Model) -> Scores:
     values = third_look(table, shortlist, values, planted)
     accounts = last_look(table, shortlist, values, planted, model.added, model.aimed)
     tied, facets = model.tied.chance(values), np.full((len(shortlist), MOST_NAMED), -1)
-    if table.columns.signals:
-        ties, chance = likely_ties(table, model.shared)
+    if by_signals is not None:
+        ties, chance = by_signals
         accounts = with_ties(accounts, ties, chance)
         tied, facets = np.r_[tied, np.ones(len(chance))], np.vstack([facets, ties.chief_facets])
     features = account_features(accounts)
@@ -94,13 +97,16 @@ def likely_ties(table: Table, shared: Trees) -> tuple[Ties, Floats]:
 
 
 def account_features(accounts: Profiled) -> ByAccount:
-    """Of an account that has no profile and is in no candidate, only its table is known."""
+    """Of an account that has no profile and is in no candidate, only its table is known.
+
+    They are kept for every account's explanation, so they are in half precision.
+    """
     row, rows = (
         np.zeros(len(accounts.table.decided), np.int32),
-        np.zeros((len(accounts.users) + 1, len(ACCOUNT)), np.float32),
+        np.zeros((len(accounts.users) + 1, len(ACCOUNT)), np.float16),
     )
     row[accounts.users] = 1 + np.arange(len(accounts.users))
     for place, feature in enumerate(ACCOUNT.values() if len(accounts.users) else ()):
         first = 0 if feature.part == "table" else 1
-        rows[first:, place] = np.nan_to_num(feature.measure(accounts))
+        rows[first:, place] = np.clip(np.nan_to_num(feature.measure(accounts)), -_LARGEST, _LARGEST)
     return ByAccount(row, rows)

@@ -32,7 +32,7 @@ def expected_by_taste(table: Table, candidates: Candidates) -> Floats:
 def _tastes(table: Table, candidates: Candidates) -> Floats:
     """For each rating of the pool: a one, and its account's bias and directions by its other ratings."""
     reference, pool = table.profiles.reference, candidates.pool
-    item_mean = reference.mean + reference.item_excess / (reference.sample.popularity + 3)
+    item_mean = reference.mean + reference.item_excess / (reference.item_raters + 3)
     directions = reference.tastes.items[:, :_DIRECTIONS] / np.sqrt(reference.sample.popularity + 15)[:, None]
     items = np.column_stack([np.ones(len(item_mean)), directions])
 

@@ -3,16 +3,13 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-import numpy as np
-
 from shilling_guard.core.arrays import Bools, Floats
 from shilling_guard.core.low_rank import ItemModel
 from shilling_guard.detection.columns import Columns
 from shilling_guard.detection.distrust import Distrust
 from shilling_guard.detection.taste.anomalies import Residuals, count_residuals
 
-# A large table settles in fewer passes, since each item is known from many ratings.
-_PASSES, _CELLS_IN_ALL = (4, 16), 2_000_000
+_PASSES = 4  # From a start in the residuals' own directions, more of them predict no better.
 
 
 def learn_taste(
@@ -23,8 +20,7 @@ def learn_taste(
     A model of a million items takes over half a gigabyte, so the start is made when needed and not kept.
     """
     model = replace(start(), anomaly_share=noise)
-    passes = 0 if model.is_flat else int(np.clip(_CELLS_IN_ALL // columns.sizes.sum(), *_PASSES))
-    for _ in range(passes):
+    for _ in range(0 if model.is_flat else _PASSES):
         model = model.updated(_statistics(model, columns, distrust))
     residuals = count_residuals(model, columns, distrust)
     if noise or not residuals.corruption:
@@ -35,7 +31,7 @@ def learn_taste(
 
 def relearn_taste(model: ItemModel, columns: Columns, distrust: Distrust, fixed: Bools) -> ItemModel:
     """From a fitted model. The `fixed` items were learnt from ratings that `columns` lacks."""
-    for _ in range(_PASSES[0]):
+    for _ in range(_PASSES):
         moments = model.moments[fixed]
         model = model.updated(_statistics(model, columns, distrust))
         model.moments[fixed] = moments

@@ -10,8 +10,8 @@ import numpy as np
 
 from shilling_guard.core.arrays import Bools, Floats, Ints
 from shilling_guard.core.jit import kernel
-from shilling_guard.detection.windows.norms import ODD_SHARE
 
+ODD_SHARE = 0.002  # of the items, which follow no rule
 # The shares tried for how many were added: of the source's ratings in the band, and of other raters' there.
 _THEIRS = np.array([0.15, 0.35, 0.55, 0.75, 0.9, 1])
 _THEIRS_STEP = np.gradient(_THEIRS)

@@ -3,12 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import betaln, expit, gammaln, logit
+from scipy.special import expit, logit
 from scipy.stats import rankdata
 
 from shilling_guard.core.arrays import Floats, Ints
 from shilling_guard.detection.grades import BANDS, GRADE_VALUE
 from shilling_guard.detection.profiles.signature import fit_signature
+from shilling_guard.detection.windows.likelihood import ODD_SHARE, log_beta_binomial
 
 _SHAPES = np.array([0.25, 0.5, 1, 2, 4, 8, 16])  # tried for how alike items are in their share of a source
 _MOST_FITTED = 1000  # items
@@ -20,7 +21,6 @@ _WORTH_BOUNDS = (2.0, 12.0)  # ratings that the table's word on an item's values
 _KEENEST, _KEENEST_SCATTER, _GRANTED = 1.6, 0.5, 5
 _KEEN_ITEMS = 3  # If so many are keener, that is how this table's crowds are.
 SHARE_BOUNDS = (0.003, 0.997)  # As evidence, no band is taken to be rarer or commoner than this.
-ODD_SHARE = 0.002  # of the items, which follow no rule
 
 
 class ItemNorms(NamedTuple):
@@ -88,11 +88,8 @@ def _shapes(totals: Floats, usual: Floats) -> Floats:
     """By maximum likelihood, drawn towards 2."""
     some = slice(None, None, 1 + len(totals) // _MOST_FITTED)
     hits, size, share = totals[some], totals[some, :1], usual[some]
-    a, b = _SHAPES[:, None, None] / (1 - share), _SHAPES[:, None, None] / share
-    ways = gammaln(size + 1) - gammaln(hits + 1) - gammaln(size - hits + 1)
-    fit = np.logaddexp(
-        ways + betaln(a + hits, b + size - hits) - betaln(a, b), np.log(ODD_SHARE / (size + 1))
-    )
+    worth = _SHAPES[:, None, None] / (share * (1 - share))
+    fit = np.log(np.exp(log_beta_binomial(hits, size, share, worth)) + ODD_SHARE / (size + 1))
     return _SHAPES[(fit.sum(axis=1) - np.log(_SHAPES / 2)[:, None] ** 2).argmax(axis=0)]
 
 

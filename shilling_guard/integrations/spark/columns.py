@@ -14,7 +14,7 @@ from shilling_guard.core.arrays import Floats, Ints
 from shilling_guard.core.jit import Part, using_threads
 from shilling_guard.core.observed import Observed, group_cells, starts_of
 from shilling_guard.core.signals import WIDTHS, Signal
-from shilling_guard.detection.columns import Counts, LocalColumns, Rows, item_blocks
+from shilling_guard.detection.columns import Counts, LocalColumns, Rows, gather_items, item_blocks
 from shilling_guard.detection.ratings import Ratings, joined, ratings_of
 from shilling_guard.integrations.spark.shipping import merged, one_task_a_core, shipped
 
@@ -65,8 +65,7 @@ class SparkColumns:
             return one_task_a_core(self._item_blocks).map(lambda ratings: task.value(ratings)).collect()
 
     def on_items(self, items: Ints) -> Ratings:
-        parts = self.by_item(lambda ratings: ratings.where(np.isin(ratings.item, items)))
-        return Ratings(*joined(parts)).in_item_order()
+        return gather_items(self, items)
 
     def release(self) -> None:
         if (blocks := vars(self).pop("_item_blocks", None)) is not None:

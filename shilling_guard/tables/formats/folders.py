@@ -59,8 +59,8 @@ def refuse_versioned(given: str | os.PathLike[str]) -> None:
         path = path.parent
     for kind in (kind for kind, pattern in _VERSIONED.items() if next(path.glob(pattern), None)):
         raise InputError(
-            f"{printable(os.fspath(given))} belongs to a {kind} table, whose files also hold deleted rows. "
-            f"Read it with {kind}'s own library and pass on the frame, or export it as Parquet."
+            f"{printable(os.fspath(given))} is in the {kind} table format, whose files also hold deleted "
+            f"rows. Read it with {kind}'s own library and pass on the frame, or export it as Parquet."
         )
 
 

@@ -95,7 +95,7 @@ def _many_people(user: Coded, item: Coded, texts: pa.Array, plain: Bools) -> Boo
     largest = sizes[~doubtful & ~plain].max(initial=0)
     is_zero = as_bools(pc.is_in(texts, pa.array(["0"])))
     # Where accounts are numbered from 0, often by how active they are, the first is one of them.
-    is_first = is_zero & (pc.is_in(pa.array(["1", "2"]), texts).true_count == 2)
+    is_first = is_zero & all(pc.index(texts, number).as_py() >= 0 for number in "12")
     by_size = (sizes > _FAR_MORE * largest) & (sizes > _SHARED_REPEATS) & (largest > 0) & ~is_first
     by_repeats = (repeats > is_zero) & (share > _FAR_MORE * usual)
     shared = (repeats >= _SHARED_REPEATS) & (items >= _SHARED_ITEMS) & (share > 0.1 + _FAR_MORE**2 * usual)
