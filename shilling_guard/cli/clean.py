@@ -107,7 +107,7 @@ def clean(
         return clean_on_spark(run, folder, out, **choices)
     report_to = sys.stderr if out == "-" else None
 
-    with showing_progress() as stage, run.taking_turns(stage):
+    with showing_progress() as stage, run.underway(stage):
         table = run.read(stage, report_to=report_to)
         folder.check_names(table.items)
         output_format(table, out)

@@ -37,7 +37,7 @@ def detect(
     if engine == Engine.SPARK:
         return detect_on_spark(run, folder)
 
-    with showing_progress() as stage, run.taking_turns(stage):
+    with showing_progress() as stage, run.underway(stage):
         table = run.read(stage)
         folder.check_names(table.items)
         result = run.examine(table, stage)

@@ -22,7 +22,7 @@ def explain(
     from shilling_guard.results.result import account_place
 
     run = Run(file, detection, reading)
-    with showing_progress() as stage:
+    with showing_progress() as stage, run.underway(stage):
         table = run.read(stage, report_to=sys.stderr)
         account_place(table, user)
         result = run.examine(table, stage)

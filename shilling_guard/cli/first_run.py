@@ -44,12 +44,14 @@ def compiling_ahead(threads: int | None) -> Iterator[None]:
         yield
 
 
-def _fit_tastes() -> None:
+def _run_last_loops() -> None:
     import numpy as np
 
     from shilling_guard.core.low_rank import first_model
     from shilling_guard.core.observed import Observed
+    from shilling_guard.detection.scoring.model import Trees
 
+    Trees([], [0.0]).of_rows(np.zeros((1, 1)))
     columns = Observed(
         np.array([0, 2]), np.arange(2, dtype=np.int32), np.arange(2, dtype=np.float32), None, 2
     )
@@ -58,4 +60,4 @@ def _fit_tastes() -> None:
 
 
 if __name__ == "__main__":
-    _fit_tastes()
+    _run_last_loops()

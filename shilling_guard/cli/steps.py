@@ -67,24 +67,22 @@ class Run:
         self._guard: Guard | None = None
 
     @contextmanager
-    def taking_turns(self, stage: Callable[[str], None]) -> Iterator[None]:
-        """Two runs that update one guard at once would lose one's batch."""
+    def underway(self, stage: Callable[[str], None]) -> Iterator[None]:
+        """Hold it from reading to writing. Two runs that update one guard at once would lose one's batch."""
         from filelock import FileLock
 
         from shilling_guard.tables.writing.atomic import real_path
 
-        if self._save_to is None:
-            yield
-            return
-        stage("waiting for any other run that saves this guard")
-        path = real_path(self._save_to)
-        with ExitStack() as stack:
-            try:
-                stack.enter_context(FileLock(path.with_name(f".{path.name}.lock")))
-            except OSError as error:
-                raise InputError(
-                    f"Cannot lock {self._save_to}: {error.strerror}. Check the permissions."
-                ) from None
+        with compiling_ahead(self.detection.threads), ExitStack() as stack:
+            if self._save_to is not None:
+                stage("waiting for any other run that saves this guard")
+                path = real_path(self._save_to)
+                try:
+                    stack.enter_context(FileLock(path.with_name(f".{path.name}.lock")))
+                except OSError as error:
+                    raise InputError(
+                        f"Cannot lock {self._save_to}: {error.strerror}. Check the permissions."
+                    ) from None
             yield
 
     def read(self, stage: Callable[[str], None], *, report_to: TextIO | None = None) -> "RatingTable":
@@ -110,7 +108,7 @@ class Run:
 
         self._learn: Callable[[], Guard]
         threads = self.detection.threads
-        with compiling_ahead(threads), using_threads(threads):
+        with using_threads(threads):
             if self._guard is None:
                 findings = examine(table, self.options, self.decisions, threads=threads, progress=stage)
                 self._learn = partial(guard_of, findings)

@@ -13,7 +13,8 @@ def test_the_helper_compiles_the_very_loops_that_a_run_needs(tmp_path):
     def fitting_code_after(*words):
         environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
         subprocess.run([sys.executable, "-m", *words], env=environment, check=True, capture_output=True)
-        return {file: file.stat().st_mtime_ns for file in tmp_path.rglob("low_rank.*")}
+        files = *tmp_path.rglob("low_rank.*"), *tmp_path.rglob("model.*")
+        return {file: file.stat().st_mtime_ns for file in files}
 
     ahead, sample = fitting_code_after(first_run.__name__), Path(__file__).parents[2] / "datasets/sample"
     assert fitting_code_after("shilling_guard", "detect", sample / "ratings.csv") == ahead != {}

@@ -8,7 +8,9 @@ import shilling_guard as sg
 from shilling_guard.detection import columns as columns_module
 from shilling_guard.detection import sampling
 from shilling_guard.detection.columns import LocalColumns, item_blocks
+from shilling_guard.detection.profiles.evidence import KINDS
 from shilling_guard.detection.profiles.twins import with_twins
+from shilling_guard.detection.profiles.weighing import weigh_accounts
 from shilling_guard.detection.ratings import Ratings, joined, ratings_of
 from shilling_guard.evaluation import inject
 from shilling_guard.evaluation.synthetic import generate
@@ -39,6 +41,18 @@ def test_copies_and_their_sources_join_the_sample(monkeypatch):
     assert np.mean(met) > 0.9
 
 
+def test_values_are_held_against_the_whole_tables_item_means_however_thin_the_sample():
+    """Against a thin sample's means, some items' low raters look made up, and are taken for a surge."""
+    observed = load_table(generate(60_000, seed=1, shop=True)).observed
+    everyone, rng = np.arange(observed.n_users), np.random.default_rng(0)
+    whole, thin = (
+        weigh_accounts(LocalColumns(observed), sample, rng).evidence[observed.sizes >= 10]
+        for sample in (everyone, everyone[::20])
+    )
+    for kind in map(KINDS.index, ("quality", "slope")):
+        assert np.corrcoef(whole[:, kind], thin[:, kind])[0, 1] > 0.99
+
+
 def test_findings_do_not_depend_on_the_blocks_that_items_are_weighed_in(shop, monkeypatch):
     ratings = inject(shop, attack="broker", seed=1).ratings
     whole = sg.detect(ratings)
@@ -62,5 +76,12 @@ def test_blocks_of_items_hold_each_rating_once_and_in_order(shop, timed, monkeyp
     assert sum(len(set(block.item)) for block in blocks) == observed.n_items
     np.testing.assert_equal(Ratings(*joined(blocks)), plain)
     np.testing.assert_equal(item_blocks(plain), blocks)
-    columns.release()
-    np.testing.assert_equal(columns.on_items(some), plain.where(np.isin(plain.item, some)))
+    for _ in range(2):  # From the item order, and then without it.
+        np.testing.assert_equal(columns.on_items(some), plain.where(np.isin(plain.item, some)))
+        columns.release()
+
+
+def test_sums_by_item_are_the_same_in_pieces(shop, monkeypatch):
+    monkeypatch.setattr("shilling_guard.core.observed._AT_ONCE", 1000)
+    observed = load_table(shop).observed
+    np.testing.assert_equal(observed.item_sums(observed.value), np.bincount(observed.item, observed.value))

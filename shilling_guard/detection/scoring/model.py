@@ -30,7 +30,8 @@ class Trees:
         total = np.zeros(len(rows))
 
         def fill(start: int, stop: int) -> None:
-            _add_up(np.ascontiguousarray(rows[start:stop], np.float32), *self._nodes, total[start:stop])
+            some, at = np.ascontiguousarray(rows[start:stop], np.float32), np.empty(_IN_CACHE, np.uint32)
+            _add_up(some, *self._nodes, at, total[start:stop])
 
         in_blocks(fill, len(rows), block=4096)
         return total
@@ -53,13 +54,20 @@ class Trees:
 
 @kernel
 def _add_up(
-    rows: Floats, depths: Ints, feature: Ints, bound: Floats, child: Ints, weight: Floats, total: Floats
+    rows: Floats,
+    depths: Ints,
+    feature: Ints,
+    bound: Floats,
+    child: Ints,
+    weight: Floats,
+    at: Ints,
+    total: Floats,
 ) -> None:
     for first in range(0, len(rows), _IN_CACHE):
         some = rows[first : first + _IN_CACHE]
-        at = np.empty(len(some), np.uint32)
         for tree in range(len(depths)):
-            at[:] = tree
+            for row in range(len(some)):
+                at[row] = tree
             for _ in range(depths[tree]):
                 for row in range(len(some)):
                     node = at[row]

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.special import expit, logit
-from scipy.stats import rankdata
 
 from shilling_guard.core.arrays import Floats, Ints
 from shilling_guard.detection.grades import BANDS, GRADE_VALUE
@@ -60,7 +60,8 @@ def learn_item_norms(counts: Floats, bands: Ints) -> ItemNorms:
 
 
 def popularity_classes(size: Floats) -> Ints:
-    return (np.log1p(rankdata(-size) / _LIKE_ITEMS / 2) / np.log(1.5)).astype(np.intp)
+    rank = pd.Series(-size).rank().to_numpy()  # SciPy's would add half a second to the start of a command.
+    return (np.log1p(rank / _LIKE_ITEMS / 2) / np.log(1.5)).astype(np.intp)
 
 
 def _unanimity(size: Floats, in_band: Floats, table_share: Floats) -> Floats:

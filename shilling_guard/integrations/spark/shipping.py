@@ -1,5 +1,6 @@
 """Sending functions and models to the executors, once each and not once a task."""
 
+import gc
 import io
 import pickle
 import pkgutil
@@ -33,7 +34,14 @@ class _Parcel:
     def __reduce__(self) -> tuple[Any, ...]:
         packed = io.BytesIO()
         _Pickler(packed).dump(self._content)
-        return pickle.loads, (packed.getvalue(),)
+        return _unpacked, (packed.getvalue(),)
+
+
+def _unpacked(packed: bytes) -> Any:
+    # Spark collects a worker's garbage after each task, and would go through all our imports every time.
+    if not gc.get_freeze_count():
+        gc.freeze()
+    return pickle.loads(packed)
 
 
 @contextmanager
