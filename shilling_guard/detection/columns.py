@@ -11,6 +11,7 @@ from itertools import pairwise
 from typing import Any, NamedTuple, Protocol, TypeAlias, cast
 
 import numpy as np
+import pyarrow as pa
 
 from shilling_guard.core.arrays import Floats, Ints
 from shilling_guard.core.jit import Part, in_blocks, thread_count
@@ -106,6 +107,9 @@ class LocalColumns:
 
     def release(self) -> None:
         vars(self).pop("_by_item", None)
+        # The threads' freed blocks add up to a tenth of a large table's memory. This gives them back.
+        for pool in (pa.default_memory_pool(), pa.system_memory_pool()):
+            pool.release_unused()
 
     def _ratings(self, items: Ints, places: Ints | slice) -> Ratings:
         observed, (_, cells, user, pause) = self.observed, self._by_item

@@ -30,7 +30,14 @@ class Planted(NamedTuple):
 
     def rows(self, block: Observed, users: Ints) -> Ints:
         """For each cell, its row here or -1."""
-        return looked_up(self.key, np.arange(len(self.key)) + 1, cell_keys(block, users)) - 1
+        return self._rows(cell_keys(block, users))
+
+    def rows_at(self, table: Observed, cells: Ints) -> Ints:
+        """The same for a few cells of the whole table."""
+        return self._rows(table.owners(cells) * table.n_items + table.item[cells])
+
+    def _rows(self, keys: Ints) -> Ints:
+        return looked_up(self.key, np.arange(len(self.key)) + 1, keys) - 1
 
 
 class Doubted(NamedTuple):

@@ -66,6 +66,7 @@ def analyse(
         dossier = gather_dossier(verdict, columns)
         tastes = learn_reference(everyone, everyone.item_totals, np.random.default_rng(options.seed)).tastes
         start = partial(first_model, everyone, tastes.items)
+    columns.release()
     progress("Fitting tastes and checking each rating")
     model, residuals = learn_taste(start, columns, verdict.distrust, options.noise)
     taste = taste_of(model, residuals, options.noise, repairable if judged else np.inf, verdict.events)
@@ -101,7 +102,6 @@ def judge(
         periods=periods,
     )
     named = named_by(decision, scores)
-    del scores  # It holds a hundred bytes or more an account.
     verdict = with_campaigns(verdict, named, columns, unseen)
     verdict = replace(verdict, events=find_events(table, verdict.distrust))
     dossier = gather_dossier(verdict, columns, profiles)

@@ -62,7 +62,7 @@ def plan_edits(
     kept, anomalous = np.repeat(~removed, table.observed.sizes), oddness > ANOMALOUS_DEVIATION
     ratings, scale, rounding = table.ratings, table.scale, mode == "repair" if round is None else round
     planted = np.flatnonzero(anomalous)
-    rows = distrust.planted.rows(table.observed.only_cells(anomalous), np.arange(len(removed)))
+    rows = distrust.planted.rows_at(table.observed, planted)
     planted, found = planted[rows >= 0], distrust.planted.where(rows[rows >= 0])
     # A count or a like has no wrong value, and a value that may mean "unrated" is no rating at all.
     fixed = (ratings == scale.doubtful) | (not table.has_ratings or (scale.counts and mode != "low-rank"))

@@ -37,7 +37,7 @@ def tally(found: Findings, *, surges: bool) -> Tally:
     """Of the surges, or else of the other campaigns."""
     verdict, targets, planted = found.verdict, found.verdict.targets, found.verdict.planted
     wanted = is_surge(verdict) == surges
-    numbers = np.setdiff1d(np.union1d(verdict.campaign, targets.campaign), [0])
+    numbers = np.union1d(verdict.campaign[verdict.campaign > 0], targets.campaign)
     users = planted.key[wanted[planted.campaign]] // len(found.table.items)
     is_guest = found.table.is_guest[np.unique(users)]
     items = len(np.unique(targets.item[wanted[targets.campaign]]))

@@ -61,9 +61,7 @@ class Result:
         """The kept accounts' ratings in campaigns, and lone anomalies, the worst first."""
         found, table = self._findings, self._findings.table
         cells = np.flatnonzero(found.anomalous)
-        rows = found.verdict.planted.rows(
-            table.observed.only_cells(found.anomalous), np.arange(len(table.users))
-        )
+        rows = found.verdict.planted.rows_at(table.observed, cells)
         order = np.argsort(-found.anomaly_score[cells], kind="stable")
         cells, campaign = cells[order], np.r_[found.verdict.planted.campaign, 0][rows[order]].astype(np.int64)
         users = table.users.take(table.observed.owners(cells))
@@ -142,7 +140,7 @@ class Result:
             "ratings": found.table.reading.ratings,
             "flagged": int(verdict.flagged.sum()),
             "misused": int(np.count_nonzero(verdict.campaign[~verdict.flagged & ~found.table.is_guest])),
-            "campaigns": len(np.union1d(0, np.r_[verdict.campaign, verdict.targets.campaign])) - 1,
+            "campaigns": len(np.union1d(verdict.campaign[verdict.campaign > 0], verdict.targets.campaign)),
             "targets": len(verdict.targets.item),
             "anomalies": int(found.anomalous.sum()),
             "cutoff": verdict.cutoff,

@@ -44,7 +44,9 @@ class Accounts:
 
     @cached_property
     def users(self) -> Ints:
-        return np.union1d(np.flatnonzero(self.table.profiles.sizes >= SHORTEST), self.candidates.members.user)
+        scored = self.table.profiles.sizes >= SHORTEST
+        scored[self.candidates.members.user] = True
+        return np.flatnonzero(scored)
 
     @cached_property
     def sizes(self) -> Ints:

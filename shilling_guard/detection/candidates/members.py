@@ -122,7 +122,7 @@ class _Signature:
         self._prior = np.zeros(self._facts.shape[1])
         self._prior[: profiles.signatures.shape[1]] = profiles.signatures[evidence.argmax()]
         self._prior *= expit(evidence.max() - 6)
-        self._fitted = self._prior
+        self._fitted: Floats = self._prior
 
     def refit(self, account: Ints, planted: Floats, trust: Floats) -> Floats:
         """Each member's log ratio, under a signature that is fitted without its account."""

@@ -1,5 +1,6 @@
 """The model's parts in turn. Each part's probabilities go into the features of the next."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -58,6 +59,7 @@ def score(table: Table, candidates: Candidates, model: Model) -> Scores:
         accounts = with_ties(accounts, ties, chance)
         tied, facets = np.r_[tied, np.ones(len(chance))], np.vstack([facets, ties.chief_facets])
     features = account_features(accounts)
+    accounts = replace(accounts)  # Without what it kept for the features, which is as large as they are.
     fake = features.map(lambda rows: expit(model.fake.of_rows(rows)))
     return Scores(accounts, tied, facets, features, fake)
 
