@@ -42,11 +42,15 @@ class Subspace:
         return out
 
 
-def learn_subspace(
-    sample: Observed, entry: Floats, *, rank: int, rng: np.random.Generator, band: Ints | None = None
-) -> Subspace:
+def random_span(sample: Observed, rank: int, rng: np.random.Generator) -> Floats:
+    """A start for `learn_subspace`, which then draws nothing and can run on any thread."""
+    shape = np.count_nonzero(sample.sizes > 1), rank + _SPARE_DIRECTIONS
+    return rng.standard_normal(shape, dtype=np.float32)
+
+
+def learn_subspace(sample: Observed, entry: Floats, span: Floats, band: Ints | None = None) -> Subspace:
     """A randomised SVD of the sample with these entries. With `band`, directions are centred in each."""
-    shape = (sample.n_users, sample.n_items)
+    shape, rank = (sample.n_users, sample.n_items), span.shape[1] - _SPARE_DIRECTIONS
     # A lone rating ties no two items together, and most of a shop's accounts have no more.
     tying = np.flatnonzero(sample.sizes > 1)
     matrix = sparse.csr_array((entry, sample.item, sample.starts.astype(np.int32)), shape=shape)[tying]
@@ -54,7 +58,6 @@ def learn_subspace(
     scale = (1 / np.maximum(length, 1e-3)).astype(np.float32)[:, None]
 
     # Columns count equally, whatever their size, so the SVD is of `scale * matrix`.
-    span = rng.standard_normal((len(tying), rank + _SPARE_DIRECTIONS), dtype=np.float32)
     for step in range(_POWER_STEPS + 1):
         # Either side can keep the directions apart, and a shop has far fewer items than accounts.
         by_items, items = sample.n_items < len(tying), matrix.T @ (scale * span)

@@ -11,7 +11,7 @@ from shilling_guard.core.canonical import arrange
 from shilling_guard.core.low_rank import ACCOUNT_BIAS, ITEM_BIAS, WIDTH, first_model
 from shilling_guard.core.neighbours import NEIGHBOURS, PENALTY, Dictionary
 from shilling_guard.core.observed import Observed, group_cells, starts_of
-from shilling_guard.core.subspace import learn_subspace
+from shilling_guard.core.subspace import learn_subspace, random_span
 
 SEEDS = range(4)
 
@@ -92,7 +92,7 @@ def test_coherence_is_the_mean_pairwise_product_without_the_account_itself(seed)
     matrix, dense = random_matrix(seed)
     entry, band = matrix.value, np.minimum(matrix.popularity[matrix.item] - 1, 3).astype(np.int32)
     weight = np.random.default_rng(seed).normal(size=len(entry)).astype(np.float32)
-    space = learn_subspace(matrix, entry, rank=5, rng=np.random.default_rng(seed), band=band)
+    space = learn_subspace(matrix, entry, random_span(matrix, 5, np.random.default_rng(seed)), band)
     fast = space.coherence(matrix, np.arange(matrix.n_users), entry=entry, weight=weight, band=band)
     for user in range(matrix.n_users):
         others = np.arange(matrix.n_users) != user
@@ -110,7 +110,7 @@ def test_the_subspace_holds_the_leading_singular_vector():
     matrix, dense = random_matrix(0)
     rows = np.nan_to_num(dense)
     leading = np.linalg.svd(rows / np.linalg.norm(rows, axis=1, keepdims=True))[2][0]
-    found = learn_subspace(matrix, matrix.value, rank=3, rng=np.random.default_rng(0)).items[:, 0]
+    found = learn_subspace(matrix, matrix.value, random_span(matrix, 3, np.random.default_rng(0))).items[:, 0]
     assert abs(found @ leading) / np.linalg.norm(found) > 0.999
 
 

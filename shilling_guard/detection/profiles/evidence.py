@@ -7,9 +7,10 @@ import numpy as np
 from scipy.special import betaln
 
 from shilling_guard.core.arrays import Bools, Floats, Ints
+from shilling_guard.core.jit import in_blocks
 from shilling_guard.core.neighbours import Approximation, Dictionary
 from shilling_guard.core.observed import Observed
-from shilling_guard.core.subspace import Subspace, learn_subspace
+from shilling_guard.core.subspace import Subspace, learn_subspace, random_span
 from shilling_guard.detection.grades import BANDS, WIDEST, count_grades
 
 KINDS = (
@@ -149,10 +150,11 @@ def learn_reference(sample: Observed, item_totals: Floats, rng: np.random.Genera
     raters = sample.popularity[sample.item].astype(np.float32)
     _, residual = _against_others(sample, True, mean, *by_item)
     bias = (sample.user_sums(residual) / sample.sizes).astype(np.float32)
-    choices = learn_subspace(
-        sample, _choice_entry(raters), rank=_CHOICE_RANK, rng=rng, band=_band(raters - 1)
+    both = (
+        (_choice_entry(raters), random_span(sample, _CHOICE_RANK, rng), _band(raters - 1)),
+        (residual - bias[sample.user], random_span(sample, _TASTE_RANK, rng), None),
     )
-    tastes = learn_subspace(sample, residual - bias[sample.user], rank=_TASTE_RANK, rng=rng)
+    choices, tastes = in_blocks(lambda which, _: learn_subspace(sample, *both[which]), len(both), block=1)
     return Reference(Dictionary(sample), choices, tastes, mean, *by_item, bias)
 
 

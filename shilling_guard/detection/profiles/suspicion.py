@@ -42,13 +42,12 @@ def learn_signatures(ordinary: Floats, families: Floats) -> Floats:
     for family, kinds in JUDGED_BY.items():
         stacked[FAMILIES.index(family)] *= terms_of([KINDS.index(kind) for kind in kinds])
     signatures = np.zeros((len(families), inputs.shape[1]))
-    for _ in range(2):
+
+    def fit(family: int, _: int) -> Floats:
         unlike = np.r_[trust, np.zeros(families.shape[1])]
-        signatures = np.array(
-            [
-                fit_signature(rows, is_decoy, unlike, start=last, left_out=0)[0]
-                for rows, last in zip(stacked, signatures, strict=True)
-            ]
-        )
+        return fit_signature(stacked[family], is_decoy, unlike, start=signatures[family], left_out=0)[0]
+
+    for _ in range(2):
+        signatures = np.array(in_blocks(fit, len(families), block=1))
         trust = expit(0.5 - (inputs @ signatures.T).max(axis=1))
     return signatures
