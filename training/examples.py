@@ -75,7 +75,7 @@ def account_examples(path: Path, models: Models) -> Examples:
     candidates, (values, planted) = _opened(path, ".second")[0], _opened(path, ".third")
     parts = _unaware(path, scene, models)
     features = account_features(last_look(table, candidates, values, planted, parts["added"], parts["aimed"]))
-    values = dict(zip(ACCOUNT, features[:].T, strict=True))
+    values = dict(zip(ACCOUNT, features[:].T.astype(np.float32), strict=True))
     label = np.where(scene.decided, np.nan, scene.fake)
     suspect = np.maximum(expit(values["suspect rating"] - 7), values["lookalike chance"])
     return {"fake": _rows(path, scene, values | {"likely": suspect}, label, np.fmax(suspect, label))}

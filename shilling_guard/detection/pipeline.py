@@ -101,8 +101,7 @@ def judge(
         floor=least_flagged(options.fdr),
         periods=periods,
     )
-    named = named_by(decision, scores)
-    verdict = with_campaigns(verdict, named, columns, unseen)
+    verdict = with_campaigns(verdict, named_by(decision, scores), columns, unseen)
     verdict = replace(verdict, events=find_events(table, verdict.distrust))
     dossier = gather_dossier(verdict, columns, profiles)
     return verdict, dossier, profiles.sample, partial(first_model, reference.sample, reference.tastes.items)
