@@ -3,13 +3,17 @@
 from collections.abc import Callable
 from dataclasses import replace
 
+import numpy as np
+
 from shilling_guard.core.arrays import Bools, Floats
 from shilling_guard.core.low_rank import ItemModel
 from shilling_guard.detection.columns import Columns
 from shilling_guard.detection.distrust import Distrust
 from shilling_guard.detection.taste.anomalies import Residuals, count_residuals
 
-_PASSES = 4  # From a start in the residuals' own directions, more of them predict no better.
+_PASSES = 4  # From a start in the residuals' own directions, more of them predict about as well.
+# Weighing down corrupt ratings takes more passes, unless each item is known from many ratings.
+_MOST_PASSES, _CELLS_IN_ALL = 16, 2_000_000
 
 
 def learn_taste(
@@ -20,7 +24,8 @@ def learn_taste(
     A model of a million items takes over half a gigabyte, so the start is made when needed and not kept.
     """
     model = replace(start(), anomaly_share=noise)
-    for _ in range(0 if model.is_flat else _PASSES):
+    passes = int(np.clip(_CELLS_IN_ALL // columns.sizes.sum(), _PASSES, _MOST_PASSES)) if noise else _PASSES
+    for _ in range(0 if model.is_flat else passes):
         model = model.updated(_statistics(model, columns, distrust))
     residuals = count_residuals(model, columns, distrust)
     if noise or not residuals.corruption:
