@@ -11,10 +11,10 @@ from itertools import pairwise
 from typing import Any, NamedTuple, Protocol, TypeAlias, cast
 
 import numpy as np
-import pyarrow as pa
 
 from shilling_guard.core.arrays import Floats, Ints
 from shilling_guard.core.jit import Part, in_blocks, thread_count
+from shilling_guard.core.memory import release_memory
 from shilling_guard.core.observed import Observed, group_cells, spans, starts_of
 from shilling_guard.core.signals import Signal
 from shilling_guard.detection.ratings import Ratings, joined, pauses, ratings_of
@@ -107,9 +107,7 @@ class LocalColumns:
 
     def release(self) -> None:
         vars(self).pop("_by_item", None)
-        # The threads' freed blocks add up to a tenth of a large table's memory. This gives them back.
-        for pool in (pa.default_memory_pool(), pa.system_memory_pool()):
-            pool.release_unused()
+        release_memory(len(self.observed.item))
 
     def _ratings(self, items: Ints, places: Ints | slice) -> Ratings:
         observed, (_, cells, user, pause) = self.observed, self._by_item

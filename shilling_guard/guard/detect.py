@@ -9,6 +9,7 @@ import numpy as np
 
 from shilling_guard.core.arrays import Ints
 from shilling_guard.core.jit import using_threads
+from shilling_guard.core.memory import release_memory
 from shilling_guard.core.observed import Observed
 from shilling_guard.detection.columns import LocalColumns
 from shilling_guard.detection.options import DEFAULT_FDR, Options, check_options
@@ -109,6 +110,7 @@ def findings_of(table: RatingTable, outcome: Outcome, options: Options, decision
         return ()
 
     LocalColumns(observed).gather(judge)
+    release_memory(len(score))
     return Findings(
         table,
         outcome.verdict,

@@ -38,7 +38,7 @@ class Profiled(Accounts):
             c.matrix(c.in_band * (c.distance == 0) * 1.0, self.place, len(self.users))
         )
 
-    @cached_property
+    @property
     def whole(self) -> Floats:
         """The likeness of whole profiles. Where most of one is suspect, little is left to judge it by."""
         return self.table.profiles.likeness[self.users]

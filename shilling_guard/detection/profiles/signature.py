@@ -139,6 +139,8 @@ def made_up(likeness: Floats, weights: Floats | sparse.csr_array) -> Floats:
 
     No single account can condemn the others, and a great many count for fifty, as they are not independent.
     """
+    weighted = np.flatnonzero(weights.sum(axis=0))  # In a large table, few accounts are.
+    likeness, weights = likeness[weighted], weights[:, weighted]
     ratio = np.exp(np.minimum(likeness, 4))
     evidence = np.maximum(*(weights @ np.log(1 - share + share * ratio) for share in (0.5, 0.95)))
     return evidence / (1 + weights @ likeness.any(axis=1, keepdims=True) / 50)

@@ -58,6 +58,7 @@ def score(table: Table, candidates: Candidates, model: Model) -> Scores:
         ties, chance = by_signals
         accounts = with_ties(accounts, ties, chance)
         tied, facets = np.r_[tied, np.ones(len(chance))], np.vstack([facets, ties.chief_facets])
+    table.columns.release()
     features = account_features(accounts)
     accounts = replace(accounts)  # Without what it kept for the features, which is as large as they are.
     fake = features.map(lambda rows: expit(model.fake.of_rows(rows)))
@@ -101,11 +102,12 @@ def likely_ties(table: Table, shared: Trees) -> tuple[Ties, Floats]:
 def account_features(accounts: Profiled) -> ByAccount:
     """Of an account that has no profile and is in no candidate, only its table is known.
 
-    They are kept for every account's explanation, so they are in half precision.
+    They are kept for every account's explanation, so they are in half precision. Each feature is contiguous,
+    so that it takes no memory until it is measured.
     """
     row, rows = (
         np.zeros(len(accounts.table.decided), np.int32),
-        np.zeros((len(accounts.users) + 1, len(ACCOUNT)), np.float16),
+        np.zeros((len(accounts.users) + 1, len(ACCOUNT)), np.float16, order="F"),
     )
     row[accounts.users] = 1 + np.arange(len(accounts.users))
     for place, feature in enumerate(ACCOUNT.values() if len(accounts.users) else ()):

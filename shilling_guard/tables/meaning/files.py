@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 
 from shilling_guard.core.arrays import Floats, Ints
 from shilling_guard.core.errors import InputError
+from shilling_guard.core.memory import release_memory
 from shilling_guard.tables import limits
 from shilling_guard.tables.cells import as_bools, as_text, from_pandas, replaced
 from shilling_guard.tables.formats.grid import Grid
@@ -39,7 +40,7 @@ def read_file(given: Any, options: ReadOptions) -> Records:
     records.is_file = True
     records.warnings[:0] = [*grid.warnings, *layout.warnings]
     records.warnings += _near_twins(grid.name, records.user.ids) + _near_twins(grid.name, records.item.ids)
-    pa.default_memory_pool().release_unused()
+    release_memory(len(records.user.codes))
     return records
 
 
